@@ -1,0 +1,16 @@
+"""What is solved: formulas, the case model, the derived data and the built-in catalogue."""
+
+from typing import TYPE_CHECKING
+
+from .lazy import lazy_attributes
+
+if TYPE_CHECKING:
+    from .case import Case
+    from .errors import InputError
+    from .field import Field
+    from .loading import load_case
+    from .names import catalogue_names
+    from .problem import Condition, Problem
+
+__all__ = ["Case", "Condition", "Field", "InputError", "Problem", "catalogue_names", "load_case"]
+__getattr__ = lazy_attributes(__name__, __file__)

@@ -1,0 +1,119 @@
+"""Formulas as NumPy callables."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
+from typing import Any
+
+import numpy as np
+import sympy
+from numpy.typing import ArrayLike
+
+from .formula import COORDINATES, GRADIENT, NORMAL, TIME, UNKNOWN, VARIABLES, Expr
+
+
+@lru_cache(maxsize=1024)
+def _compiled(expressions: tuple[Expr, ...]) -> Callable[..., list[Any]]:
+    # Only VARIABLES and numbers are left by now, so no text of the user's reaches the generated code.
+    functions = {type(call).__name__ for e in expressions for call in e.atoms(sympy.Function)}
+    elementary = all(hasattr(np, name) or name == "Piecewise" for name in functions)
+    rounded = [sympy.nfloat(e, 17) for e in expressions]
+    modules = [np] if elementary else ["scipy", "numpy"]
+    return sympy.lambdify(VARIABLES, rounded, modules, cse=True, docstring_limit=0)
+
+
+@dataclass(frozen=True)
+class Field:
+    """A scalar, vector or matrix function, called as `field(x, y)` with one array per coordinate.
+
+    The result has shape `field.shape + x.shape`. Data that depend on time, on the solution or on the
+    outward unit normal take them as the keywords `t`, `u`, `grad` and `normal`.
+    """
+
+    _entries: tuple[Expr, ...]
+    dim: int
+    shape: tuple[int, ...] = ()
+    _parameters: tuple[tuple[Expr, Expr], ...] = ()
+
+    @cached_property
+    def expressions(self) -> tuple[Expr, ...]:
+        """The entries as SymPy expressions, row by row, with the parameters' values put in."""
+        return tuple(entry.xreplace(dict(self._parameters)) for entry in self._entries)
+
+    def __call__(
+        self,
+        *x: ArrayLike,
+        t: ArrayLike | None = None,
+        u: ArrayLike | None = None,
+        grad: Any = None,
+        normal: Any = None,
+    ) -> np.ndarray:
+        if len(x) != self.dim:
+            names = ", ".join("xyz"[: self.dim])
+            raise TypeError(f"give one array per coordinate, as in f({names}) or f(*points.T)")
+        shape = np.broadcast_shapes(*map(np.shape, x))
+        values = [np.broadcast_to(v, shape) for v in evaluate(self, x, t, u, grad, normal)]
+        return np.array(values, dtype=float).reshape(self.shape + shape)
+
+    @cached_property
+    def _symbols(self) -> frozenset[Expr]:
+        return frozenset().union(*(e.free_symbols for e in self.expressions))
+
+
+def depends_on(field: Field, *symbols: Expr) -> bool:
+    return not field._symbols.isdisjoint(symbols)
+
+
+def is_zero(field: Field) -> bool:
+    return all(e == 0 for e in field.expressions)
+
+
+def substitute(field: Field, values: dict[Expr, Expr]) -> Field:
+    return replace(field, _entries=tuple(entry.xreplace(values) for entry in field._entries))
+
+
+def evaluate(
+    field: Field, x: Sequence[Any] | np.ndarray, t: Any = None, u: Any = None, grad: Any = None, normal: Any = None
+) -> list[Any]:
+    """The entries of a field, row by row. One that is constant stays a number."""
+    given = {"t": (t, [TIME]), "u": (u, [UNKNOWN]), "grad": (grad, GRADIENT), "normal": (normal, NORMAL)}
+    for keyword, (value, symbols) in given.items():
+        if value is None and depends_on(field, *symbols):
+            raise TypeError(f"this field depends on {keyword}; pass {keyword}=…")
+
+    def padded(vector: Any) -> list[Any]:
+        components = [] if vector is None else [np.asarray(c, dtype=float) for c in vector]
+        return components + [0.0] * (3 - len(components))
+
+    t = None if t is None else np.asarray(t, dtype=float)
+    # Both arms of a branch are computed everywhere, also where one of them is undefined.
+    with np.errstate(all="ignore"):
+        return _compiled(field.expressions)(*padded(x), t, u, *padded(grad), *padded(normal))
+
+
+@lru_cache(maxsize=1024)
+def separated(field: Field) -> tuple[tuple[Expr, Field], ...]:
+    """The field as Σ weight × part, with the parameters and t in the weights wherever they factor out.
+
+    The parts are then the same for every β and every time step, and so are their integrals.
+    """
+    local = [s for s in VARIABLES if s != TIME]
+    groups: dict[Expr, list[Expr]] = {}
+    for index, entry in enumerate(field._entries):
+        for term in sympy.Add.make_args(entry):
+            factor, part = term.as_independent(*local, as_Add=False)
+            number, weight = factor.as_independent(*factor.free_symbols, as_Add=False)
+            groups.setdefault(weight, [sympy.S.Zero] * len(field._entries))[index] += number * part
+    values = dict(field._parameters)
+    pairs = [
+        (weight.xreplace(values), Field(tuple(e.xreplace(values) for e in entries), field.dim, field.shape))
+        for weight, entries in groups.items()
+    ]
+    return tuple((weight, part) for weight, part in pairs if weight != 0 and not is_zero(part))
+
+
+@lru_cache(maxsize=256)
+def gradient(field: Field) -> Field:
+    """The derivatives of every entry, with the direction as a new last axis of the shape."""
+    entries = tuple(e.diff(x) for e in field.expressions for x in COORDINATES[: field.dim])
+    return Field(entries, field.dim, (*field.shape, field.dim))

@@ -1,0 +1,204 @@
+"""Formulas, parsed against a fixed grammar into SymPy expressions. Nothing here runs as Python.
+
+sum       = product (("+" | "-") product)*
+product   = signed (("*" | "/") signed)*
+signed    = ("+" | "-") signed | atom (("^" | "**") signed)?
+atom      = number | name | function "(" sum ("," sum)* ")" | "(" sum ")"
+          | "where" "(" sum ("<" | "<=" | ">" | ">=") sum "," sum "," sum ")"
+"""
+
+import math
+import re
+from collections.abc import Callable
+from fractions import Fraction
+from typing import Any, NoReturn, TypeAlias
+
+import sympy
+
+from .errors import InputError, suggestion
+
+Expr: TypeAlias = Any
+"""A SymPy expression."""
+
+MAX_LENGTH = 4000
+MAX_NESTING = 40
+MAX_EXPONENT = 1000
+_MAX_BITS = 10_000
+
+
+def symbol(name: str) -> Expr:
+    return sympy.Symbol(name, real=True)
+
+
+COORDINATES = tuple(map(symbol, "xyz"))
+NORMAL = tuple(map(symbol, ("nx", "ny", "nz")))
+GRADIENT = tuple(map(symbol, ("ux", "uy", "uz")))
+TIME, UNKNOWN = symbol("t"), symbol("u")
+VARIABLES = (*COORDINATES, TIME, UNKNOWN, *GRADIENT, *NORMAL)
+
+
+def where(condition: Expr, then: Expr, otherwise: Expr) -> Expr:
+    return sympy.Piecewise((then, condition), (otherwise, True))
+
+
+_UNARY = ("sin", "cos", "tan", "asin", "acos", "atan", "sinh", "cosh", "tanh", "exp", "log", "sqrt", "erf")
+# Kinks are written as branches: SymPy's own Abs, Min and Max differentiate to Dirac deltas.
+FUNCTIONS: dict[str, tuple[int, Callable[..., Expr]]] = {
+    **{name: (1, getattr(sympy, name)) for name in _UNARY},
+    "ln": (1, sympy.log),
+    "atan2": (2, sympy.atan2),
+    "abs": (1, lambda a: where(a < 0, -a, a)),
+    "min": (2, lambda a, b: where(a < b, a, b)),
+    "max": (2, lambda a, b: where(a < b, b, a)),
+    "where": (3, where),
+}
+RESERVED = {*FUNCTIONS, "pi", *map(str, VARIABLES)}
+_COMPARISONS = {"<": sympy.Lt, "<=": sympy.Le, ">": sympy.Gt, ">=": sympy.Ge}
+_NUMBER = re.compile(r"([0-9]+\.?[0-9]*|\.[0-9]+)(?:[eEdD]([+-]?[0-9]+))?")
+NAME = re.compile(r"[^\W\d]\w*")
+_TOKEN = re.compile(rf"{_NUMBER.pattern}|{NAME.pattern}|\*\*|[<>]=|\S")
+_TYPOGRAPHY = str.maketrans("−–×·", "--**")
+
+
+class _Parser:
+    def __init__(self, text: str) -> None:
+        self.text = text
+        self.tokens = [(m.group(), m.start()) for m in _TOKEN.finditer(text.translate(_TYPOGRAPHY))]
+        self.tokens.append(("", len(text)))
+        self.position = 0
+        self.depth = 0
+
+    @property
+    def token(self) -> str:
+        return self.tokens[self.position][0]
+
+    def take(self) -> str:
+        self.position += 1
+        return self.tokens[self.position - 1][0]
+
+    def refuse(self, cause: str, position: int | None = None) -> NoReturn:
+        column = self.tokens[self.position if position is None else position][1]
+        start = max(0, column - 40)
+        shown = "…" * (start > 0) + self.text[start : column + 40] + "…" * (len(self.text) > column + 40)
+        raise InputError(f'character {column + 1} of "{shown}": {cause}')
+
+    def expect(self, token: str) -> None:
+        if self.token == token:
+            self.take()
+        elif not self.token:
+            self.refuse(f'the formula ends where "{token}" should follow')
+        elif self.token == "(" or self.token[0].isalnum():
+            self.refuse(f'an operator is missing before "{self.token}"; write products with *')
+        else:
+            self.refuse(f'unexpected "{self.token}"' + "; the decimal sign is a point" * (self.token == ","))
+
+    def sum(self) -> Expr:
+        terms = [self.product()]
+        while self.token in ("+", "-"):
+            terms.append(self.product() if self.take() == "+" else -self.product())
+        return sympy.Add(*terms)
+
+    def product(self) -> Expr:
+        factors = [self.signed()]
+        while self.token in ("*", "/"):
+            factors.append(self.signed() if self.take() == "*" else 1 / self.signed())
+        return sympy.Mul(*factors)
+
+    def signed(self) -> Expr:
+        self.depth += 1
+        if self.depth > MAX_NESTING:
+            self.refuse(f"nested deeper than the limit of {MAX_NESTING}")
+        start = self.position
+        if self.token in ("+", "-"):
+            value = self.signed() if self.take() == "+" else -self.signed()
+        else:
+            value = self.atom()
+            if self.token in ("^", "**"):
+                self.take()
+                value = self.power(value, self.signed(), start)
+        self.depth -= 1
+        # Checked at every step: SymPy would spend hours on the digits of exp(exp(exp(9))).
+        if value.is_number and not _is_finite_real(value):
+            self.refuse("this is not a finite real number", start)
+        return value
+
+    def power(self, base: Expr, exponent: Expr, start: int) -> Expr:
+        size = max((abs(float(n)) for n in _numeric_part(exponent)), default=1.0)
+        inner = max((abs(float(n)) for p in base.atoms(sympy.Pow) for n in _numeric_part(p.exp)), default=1.0)
+        bits = max((max(abs(n.p), n.q).bit_length() for n in base.atoms(sympy.Rational)), default=1)
+        if size * inner > MAX_EXPONENT:
+            self.refuse(f"the exponent is beyond the limit of {MAX_EXPONENT}", start)
+        if size * bits > _MAX_BITS:
+            self.refuse("this power has too many digits", start)
+        return base**exponent
+
+    def atom(self) -> Expr:
+        start = self.position
+        if not self.token:
+            self.refuse("the formula ends too early")
+        token = self.take()
+        if number := _NUMBER.fullmatch(token):
+            if len(token) > 100 or abs(int(number[2] or 0)) > 308:
+                self.refuse("this number is beyond the range of double precision", start)
+            return sympy.Rational(Fraction(number[1]) * Fraction(10) ** int(number[2] or 0))
+        if token == "(":
+            value = self.sum()
+            self.expect(")")
+            return value
+        if not NAME.fullmatch(token):
+            self.refuse(f'unexpected "{token}"', start)
+        if token.lower() in ("pi", "π"):
+            return sympy.pi
+        if self.token == "(":
+            return self.call(token, start)
+        if token in FUNCTIONS:
+            self.refuse(f"{token} is a function; write {token}(…)", start)
+        return symbol(token)
+
+    def call(self, name: str, start: int) -> Expr:
+        if name.lower() not in FUNCTIONS:
+            hint = "write products with *" if name in RESERVED else suggestion(name, FUNCTIONS)
+            self.refuse(f'unknown function "{name}"; {hint}', start)
+        count, function = FUNCTIONS[name.lower()]
+        self.expect("(")
+        arguments = [self.comparison() if function is where else self.sum()]
+        while self.token == ",":
+            self.take()
+            arguments.append(self.sum())
+        self.expect(")")
+        if len(arguments) != count:
+            self.refuse(f"{name} takes {count} argument{'s' * (count > 1)}, not {len(arguments)}", start)
+        return function(*arguments)
+
+    def comparison(self) -> Expr:
+        left = self.sum()
+        if self.token not in _COMPARISONS:
+            self.refuse("where needs a comparison first, as in where(x < 1/2, 1, 10)")
+        return _COMPARISONS[self.take()](left, self.sum())
+
+
+def _numeric_part(exponent: Expr) -> list[Expr]:
+    """The constants that SymPy may pull out of an exponent and raise the base to."""
+    return [term if term.is_number else term.as_coeff_Mul()[0] for term in sympy.Add.make_args(exponent)]
+
+
+def _is_finite_real(number: Expr) -> bool:
+    try:
+        return math.isfinite(float(number))
+    except (TypeError, OverflowError):
+        return False
+
+
+def parse(text: str) -> Expr:
+    """The expression that `text` spells. Every name but `pi` and the functions becomes a real symbol."""
+    if len(text) > MAX_LENGTH:
+        raise InputError(f"the formula has {len(text)} characters; the limit is {MAX_LENGTH}")
+    parser = _Parser(text)
+    try:
+        value = parser.sum()
+    except TypeError:  # SymPy's answer to comparing what is not real
+        parser.refuse("a comparison has a side that is not a real number")
+    parser.expect("")
+    if value.has(sympy.zoo, sympy.nan, sympy.oo, -sympy.oo, sympy.I):
+        parser.refuse("the formula divides by zero or is not real", 0)
+    return value

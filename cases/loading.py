@@ -1,0 +1,132 @@
+"""Case files: finding them, reading them, overriding their keys, and naming the line of a fault."""
+
+import re
+import tomllib
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+import sympy
+
+from .case import Case, CaseError, Place, Table
+from .errors import InputError, suggestion
+from .formula import COORDINATES
+from .names import BOX_SIDES, BOXES, CATALOGUE, catalogue_names
+from .text import read_text
+
+MAX_CASE_BYTES = 2**20
+
+
+def load_case(case: str | Path | Case) -> Case:
+    """A case of the catalogue by its name, or a case file by its path."""
+    if isinstance(case, Case):
+        return case
+    path = Path(case)
+    if builtin := [name for name in catalogue_names() if name == str(case).lower()]:
+        path = CATALOGUE / f"{builtin[0]}.toml"
+    elif not path.suffix and len(path.parts) <= 1:
+        known = [*catalogue_names(), *(file.name for file in Path().glob("*.toml"))]
+        raise InputError(f'unknown case "{case}"; {suggestion(str(case), known)}')
+    try:
+        keys = tomllib.loads(read_text(path, MAX_CASE_BYTES))
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"{path}: not valid TOML: {error}. Formulas and fractions need quotes.") from None
+    except RecursionError:
+        raise InputError(f"{path}: lists or tables are nested too deeply") from None
+    with located(path):
+        for key in {"name", "file"} & set(map(str.lower, keys)):
+            raise CaseError((key,), "unknown key; a case's name is the stem of its file")
+        return Case(**keys, name=path.stem, file=path.absolute())
+
+
+@contextmanager
+def located(origin: Case | Path) -> Iterator[None]:
+    """Puts the file and the line in front of a `CaseError`."""
+    try:
+        yield
+    except CaseError as error:
+        path = origin.file if isinstance(origin, Case) else origin
+        if path is None or path.parent == CATALOGUE:
+            raise InputError(f"{origin.name if path is None else path.stem}: {error}") from None
+        line = _line_of(error.place, path)
+        raise InputError(f"{shown(path)}{f', line {line}' if line else ''}: {error}") from None
+
+
+def shown(path: Path) -> str:
+    """A path as the user would type it here."""
+    return str(path.relative_to(Path.cwd()) if path.is_relative_to(Path.cwd()) else path)
+
+
+def resolve(case: Case, path: str | Path) -> Path:
+    """The file that a path in a case means."""
+    return (case.file.parent if case.file else Path.cwd()) / Path(path).expanduser()
+
+
+def _line_of(place: Place, path: Path) -> int | None:
+    found = None
+    with suppress(InputError):
+        lines = read_text(path, MAX_CASE_BYTES).split("\n")
+        for key in (key for key in place if isinstance(key, str)):
+            pattern = re.compile(rf"""(^|[\[{{,.])\s*["']?{re.escape(key)}["']?\s*[=\].]""", re.IGNORECASE)
+            matches = (n for n, line in enumerate(lines, 1) if pattern.search(line.partition("#")[0]))
+            found = next((n for n in matches if n >= (found or 0)), found)
+    return found
+
+
+def changed(case: Case, **keys: Any) -> Case:
+    """The case with some keys replaced and checked anew. A mapping updates the table of that name."""
+    merged = dict(case)
+    for key, value in keys.items():
+        old = merged[key]
+        old = {name: getattr(old, name) for name in old.model_fields_set} if isinstance(old, Table) else old
+        merged[key] = {**(old or {}), **value} if isinstance(value, Mapping) else value
+    return Case(**merged)
+
+
+def overridden(
+    case: Case,
+    elements: Sequence[str] | str | None = None,
+    parameters: Mapping[str, Any] | None = None,
+    h: Sequence[float | str] | None = None,
+    dim: int | None = None,
+) -> Case:
+    """The case as the options of a run change it. Parameters that it does not have are left out."""
+    try:
+        if elements is not None:
+            case = changed(case, study={"elements": elements})
+        if own := {name: values for name, values in (parameters or {}).items() if name in case.parameters}:
+            case = changed(case, parameters=own)
+        if h is not None:
+            case = changed(case, mesh={"h": h})
+    except CaseError as error:
+        flag = {"study": "--element", "parameters": "--param", "mesh": "--h"}[str(error.place[0])]
+        raise InputError(f"{case.name}: {flag}: {error.cause}") from None
+    return case if dim is None else _in_dimension(case, dim)
+
+
+def _in_dimension(case: Case, dim: int) -> Case:
+    """The case on the interval, square or cube, with the coordinates beyond `dim` set to zero."""
+    if dim not in (1, 2, 3):
+        raise InputError(f"--dim is 1, 2 or 3, not {dim}")
+    if case.mesh.domain not in BOXES:
+        raise InputError(f"{case.name}: --dim applies only to the interval, the square and the cube")
+    zero = dict.fromkeys(COORDINATES[dim:], sympy.S.Zero)
+
+    def cut(value: Any) -> Any:
+        if isinstance(value, tuple):
+            return tuple(map(cut, value[:dim]))
+        return value if value is None else value.xreplace(zero)
+
+    return case.model_copy(
+        update={
+            "exact": cut(case.exact),
+            "equation": case.equation.model_copy(update={key: cut(value) for key, value in case.equation}),
+            "boundary": {
+                name: rule.model_copy(update={key: cut(value) for key, value in rule if key != "kind"})
+                for name, rule in case.boundary.items()
+                if name.lower() not in BOX_SIDES[2 * dim :]
+            },
+            "mesh": case.mesh.model_copy(update={"domain": BOXES[dim - 1]}),
+        }
+    )

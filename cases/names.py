@@ -1,0 +1,20 @@
+"""The names of the built-in cases and domains."""
+
+import tomllib
+from pathlib import Path
+
+CATALOGUE = Path(__file__).with_name("catalogue")
+CORE_CASES = ("x2y2z2", "sincosd", "sinsin")
+BOXES = ("interval", "square", "cube")
+"""The domains that are products of intervals, by dimension."""
+BOX_SIDES = ("xmin", "xmax", "ymin", "ymax", "zmin", "zmax")
+
+
+def catalogue_names() -> list[str]:
+    """The built-in cases, the core ones first."""
+    return [*CORE_CASES, *sorted({path.stem for path in CATALOGUE.glob("*.toml")} - set(CORE_CASES))]
+
+
+def catalogue_descriptions() -> dict[str, str]:
+    texts = {name: (CATALOGUE / f"{name}.toml").read_text(encoding="utf-8") for name in catalogue_names()}
+    return {name: tomllib.loads(text)["description"] for name, text in texts.items()}

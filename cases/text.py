@@ -1,0 +1,50 @@
+"""The one place where users' bytes become text."""
+
+import codecs
+from pathlib import Path
+
+from .errors import InputError
+
+_MARKS = [
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+]
+_PLAIN = {"\r\n": "\n", "\r": "\n", "\ufeff": "", "\u2212": "-", "\u00a0": " ", "\u202f": " ", "\u2009": " "}
+
+
+def read_bytes(path: Path, limit: int) -> bytes:
+    """The content of a file of at most `limit` bytes."""
+    try:
+        with path.open("rb") as file:
+            data = b"" if (large := path.stat().st_size > limit) else file.read(limit + 1)
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror or error}") from None
+    if large or len(data) > limit:
+        raise InputError(f"{path}: the file is larger than the limit of {limit / 2**20:g} MB")
+    return data
+
+
+def decode(data: bytes, place: str) -> str:
+    """Text in UTF-8, UTF-16, UTF-32 or a legacy code page, with plain line ends, spaces and minus signs."""
+    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8")
+    if encoding == "utf-8" and 4 * data[:512].count(0) > len(data[:512]):
+        encoding = "utf-16-le" if data[1:512:2].count(0) > data[:512:2].count(0) else "utf-16-be"
+    try:
+        text = data.decode(encoding)
+    except UnicodeDecodeError as error:
+        if encoding != "utf-8":
+            raise InputError(f"{place}: damaged {encoding} text at byte {error.start}") from None
+        # Code pages agree on digits, signs and ASCII letters, so a wrong guess cannot change a number.
+        text = data.decode("cp1252", errors="replace")
+    if "\0" in text:
+        raise InputError(f"{place}: this is a binary file, not text")
+    for fancy, plain in _PLAIN.items():
+        text = text.replace(fancy, plain)
+    return text
+
+
+def read_text(path: Path, limit: int) -> str:
+    """The decoded content of a file of at most `limit` bytes."""
+    return decode(read_bytes(path, limit), str(path))

@@ -1,0 +1,121 @@
+"""The tables that every format shows, as plain text cells."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from ..verification.record import Order, Results, Status, StudyResult
+
+UNDEFINED = "-"
+_CONTROL = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
+
+
+@dataclass(frozen=True)
+class Table:
+    """The first `text_columns` are aligned left, and the rest, which hold figures, right."""
+
+    headings: list[str]
+    rows: list[list[str]]
+    text_columns: int = 0
+
+
+def printable(text: str) -> str:
+    """Control characters spelt out, so that a name or a log cannot move the cursor or reorder a line."""
+    return _CONTROL.sub(lambda found: found.group().encode("unicode_escape").decode(), text)
+
+
+def number(value: float | None, form: str = ".2f") -> str:
+    return UNDEFINED if value is None else format(value, form)
+
+
+def norms_of(studies: Sequence[StudyResult]) -> list[str]:
+    return list(dict.fromkeys(norm for study in studies for norm in study.orders))
+
+
+def measured_norms(study: StudyResult) -> list[str]:
+    return list(dict.fromkeys(norm for level in study.levels for norm in level.errors))
+
+
+def _size_columns(study: StudyResult, counts: Sequence[str]) -> dict[str, list[str]]:
+    columns = {"h": [f"{level.h:.4g}" for level in study.levels]}
+    for name in counts:
+        if any(values := [getattr(level, name) for level in study.levels]):
+            columns[name] = [number(value, "d") for value in values]
+    return columns
+
+
+def _table(columns: Sequence[tuple[str, list[str]]], text_columns: int = 0) -> Table:
+    rows = [list(row) for row in zip(*(cells for _, cells in columns), strict=True)]
+    return Table([heading for heading, _ in columns], rows, text_columns)
+
+
+def error_tables(study: StudyResult, norms_each: int) -> list[Table]:
+    """The errors with their rates, in as many tables as it takes."""
+    norms, tables = measured_norms(study), []
+    for start in range(0, len(norms), norms_each):
+        columns = list(_size_columns(study, ["dofs"]).items())
+        for norm in norms[start : start + norms_each]:
+            columns.append((norm, [number(level.errors.get(norm), ".2e") for level in study.levels]))
+            if (order := study.orders.get(norm)) and order.rates and order.status != Status.EXACT:
+                columns.append(("rate", [number(rate) for rate in order.rates]))
+        tables.append(_table(columns))
+    return tables
+
+
+def level_table(study: StudyResult) -> Table | None:
+    """The meshes, the errors over |u|_H², and the work."""
+    if not any(level.quality or level.scaled_errors for level in study.levels):
+        return None
+    levels = study.levels
+    columns = _size_columns(study, ["cells"])
+    columns["asked"] = [number(level.requested_h, ".4g") for level in levels]
+    columns["quality"] = [number(level.quality) for level in levels]
+    for norm in ("L2", "H1"):
+        columns[f"{norm}/|u|H2"] = [number(level.scaled_errors.get(norm), ".2e") for level in levels]
+    columns["solver"] = [str(level.solver.get("method") or UNDEFINED) for level in levels]
+    columns["iterations"] = [str(level.solver.get("iterations") or UNDEFINED) for level in levels]
+    columns["seconds"] = [number(sum(level.seconds.values()) if level.seconds else None) for level in levels]
+    return _table([(name, cells) for name, cells in columns.items() if set(cells) != {UNDEFINED}])
+
+
+def order_table(study: StudyResult) -> Table:
+    def row(norm: str, order: Order) -> list[str]:
+        interval = " to ".join(map(number, order.interval)) if order.interval else UNDEFINED
+        used = f"{order.levels[0] + 1} to {order.levels[-1] + 1}" if order.levels else UNDEFINED
+        return [norm, order.status.value, f"{order.expected:.3g}", number(order.observed), interval, used]
+
+    headings = ["norm", "status", "expected", "observed", "95% interval", "levels"]
+    return Table(headings, [row(norm, order) for norm, order in study.orders.items()], 2)
+
+
+def order_cell(order: Order | None) -> str:
+    """Observed over expected, marked ! for a failure and ? where it cannot be told."""
+    if order is None or order.status == Status.EXACT:
+        return "exact" if order else UNDEFINED
+    mark = {Status.FAIL: "!", Status.INCONCLUSIVE: "?"}.get(order.status, "")
+    return f"{mark}{number(order.observed)}/{order.expected:.3g}"
+
+
+def summary_table(studies: Sequence[StudyResult]) -> Table:
+    norms = norms_of(studies)
+    rows = [[s.label, s.status.value, *(order_cell(s.orders.get(norm)) for norm in norms)] for s in studies]
+    return Table(["study", "status", *norms], rows, 2)
+
+
+def headline(results: Results) -> str:
+    """Such as "fail: 1 fail, 13 pass"."""
+    counts = {status: sum(study.status == status for study in results.studies) for status in reversed(Status)}
+    total = f"{len(results.studies)} {'study' if len(results.studies) == 1 else 'studies'}"
+    return f"{results.status} ({total}: {', '.join(f'{n} {status}' for status, n in counts.items() if n)})"
+
+
+def file_stems(studies: Sequence[StudyResult]) -> list[str]:
+    """A name for each study that is safe as a file, in LaTeX and in a link, and that no other has."""
+    stems: dict[str, str] = {}
+    for study in studies:
+        stem = base = re.sub(r"[^A-Za-z0-9-]+", "_", study.label).strip("_-")[:100] or "study"
+        count = 1
+        while stem.lower() in stems:
+            stem = f"{base}_{(count := count + 1)}"
+        stems[stem.lower()] = stem
+    return list(stems.values())

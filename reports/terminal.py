@@ -1,0 +1,40 @@
+"""Results as plain text. No figure is ever cut or wrapped, whatever the width of the terminal."""
+
+from collections.abc import Sequence
+
+from ..verification.record import Results, StudyResult
+from .tables import Table, error_tables, headline, level_table, order_table, printable, summary_table
+
+
+def format_table(table: Table) -> str:
+    rows = [[printable(cell).replace("\n", " ") for cell in row] for row in (table.headings, *table.rows)]
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    rows.insert(1, ["-" * width for width in widths])
+    return "\n".join(
+        "  ".join(
+            cell.ljust(width) if n < table.text_columns else cell.rjust(width)
+            for n, (cell, width) in enumerate(zip(row, widths, strict=True))
+        ).rstrip()
+        for row in rows
+    )
+
+
+def format_study(study: StudyResult) -> str:
+    """The tables of one study, then the reason for its status and the way to run it again."""
+    tables = [*error_tables(study, 4), level_table(study), order_table(study)]
+    parts = [format_table(table) for table in tables if table and table.rows]
+    again = f"Again: {study.command}" if study.command and not study.status.ok else ""
+    reason = printable("\n".join(filter(None, [study.message, again])))
+    return "\n\n".join(filter(None, [printable(f"{study.label}: {study.status}"), *parts, reason]))
+
+
+def format_summary(studies: Sequence[StudyResult]) -> str:
+    return "Orders, observed/expected\n" + format_table(summary_table(studies))
+
+
+def format_results(results: Results, verbose: bool = False) -> str:
+    """The studies that need attention (all of them if `verbose`, or if there are few), then a summary."""
+    verbose = verbose or len(results.studies) <= 2
+    parts = [format_study(study) for study in results.studies if verbose or not study.status.ok]
+    summary = [format_summary(results.studies)] if len(results.studies) > 1 else []
+    return "\n\n".join([*parts, *summary, headline(results)])

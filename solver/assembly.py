@@ -1,0 +1,83 @@
+"""Sparse matrices and load vectors from integrals over patches. The axes are those of `geometry`."""
+
+from collections.abc import Callable, Iterable
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from .elements import Basis
+from .geometry import Patch
+from .shapes import Rule
+from .space import Space
+
+Coefficient = Callable[[Patch], np.ndarray]
+"""Values on a patch. Any of the last two axes (q, c) may have length one."""
+
+
+def _table(basis: Basis, rule: Rule, derivative: bool) -> np.ndarray:
+    return basis.at(rule)[1:] if derivative else basis.at(rule)[:1]
+
+
+@lru_cache(maxsize=64)
+def _reference_tensor(basis: Basis, rule: Rule, test: bool, trial: bool, constant: bool) -> np.ndarray:
+    """w_q ∂_e φ_i ∂_f φ_j as a matrix (e f q, i j), summed over q if the other factor is `constant`."""
+    tensor = np.einsum("eiq,fjq,q->efqij", _table(basis, rule, test), _table(basis, rule, trial), rule.weights)
+    return (tensor.sum(axis=2) if constant else tensor).reshape(-1, basis.size**2)
+
+
+def _geometry_tensor(patch: Patch, a: np.ndarray, test: bool, trial: bool) -> np.ndarray:
+    """The coefficient pulled back to the reference cell: (..., q, c)."""
+    K = patch.inverse
+    if test and trial:
+        a = np.einsum("dgqc,fgqc->fdqc", a, K) if a.ndim == 4 else a * K
+        return np.einsum("edqc,fdqc->efqc", K, a) * patch.scale
+    return (np.einsum("edqc,dqc->eqc", K, a) if test or trial else a) * patch.scale
+
+
+def assemble_matrix(
+    space: Space, patches: Iterable[Patch], coefficient: Coefficient, test: bool, trial: bool
+) -> sp.csr_array:
+    """The matrix of ∫ a u v, with ∇v for v if `test` and ∇u for u if `trial`.
+
+    The coefficient a is a scalar (q, c) for no gradient, a vector (d, q, c) for one, and either a scalar or
+    a matrix (d, g, q, c) for two.
+    """
+    parts: dict[int, list[tuple[Any, np.ndarray]]] = {}
+    for patch in patches:
+        G = _geometry_tensor(patch, coefficient(patch), test, trial)
+        R = _reference_tensor(space.basis(patch.block), patch.rule, test, trial, G.shape[-2] == 1)
+        parts.setdefault(patch.block, []).append((patch.cells, G.reshape(len(R), -1).T @ R))
+    matrices = []
+    for block, pieces in parts.items():
+        dofs = space.dofs[block]
+        if isinstance(pieces[0][0], slice):
+            scatter = space.mesh.shared(("scatter", space.degree, block), lambda d=dofs: _scatter(d, space.size))
+        else:
+            scatter = _scatter(dofs[:, np.concatenate([cells for cells, _ in pieces])], space.size)
+        matrices.append(scatter(np.concatenate([local for _, local in pieces])))
+    return sum(matrices[1:], matrices[0])
+
+
+def _scatter(dofs: np.ndarray, size: int) -> Callable[[np.ndarray], sp.csr_array]:
+    """The sum of element matrices (c, i j), as a sparse product, which unlike COO to CSR needs no sorting."""
+    n, count = len(dofs), dofs.size
+    index = np.int32 if count * n < 2**31 else np.int64
+    cell_dofs = np.ascontiguousarray(dofs.T, dtype=index)
+    starts = np.arange(count + 1, dtype=index)
+    gather = sp.csc_array((np.ones(count), cell_dofs.ravel(), starts), shape=(size, count)).tocsr()
+    columns = np.repeat(cell_dofs, n, axis=0).ravel()
+    return lambda local: gather @ sp.csr_array((local.ravel(), columns, starts * n), shape=(count, size))
+
+
+def assemble_vector(space: Space, patches: Iterable[Patch], coefficient: Coefficient, test: bool = False) -> np.ndarray:
+    """The vector of ∫ f v for a scalar (q, c), or if `test` of ∫ f·∇v for a vector (d, q, c)."""
+    vector = np.zeros(space.size)
+    for patch in patches:
+        G = _geometry_tensor(patch, coefficient(patch), test, False)
+        R = _table(space.basis(patch.block), patch.rule, test) * patch.rule.weights
+        R = R.sum(axis=2, keepdims=True) if G.shape[-2] == 1 else R
+        local = np.hstack(list(R)) @ G.reshape(-1, G.shape[-1])
+        np.add.at(vector, space.dofs[patch.block][:, patch.cells].ravel(), local.ravel())
+    return vector

@@ -1,0 +1,68 @@
+"""Lagrange elements with equally spaced nodes."""
+
+import re
+from dataclasses import dataclass
+from functools import cache, lru_cache
+
+import basix
+import numpy as np
+
+from ..cases.errors import InputError
+from .shapes import Rule, Shape, sampling
+
+
+class Element(str):
+    """An element's name, such as "P2" or "Q1": continuous Lagrange functions of that degree."""
+
+    def __new__(cls, name: str) -> "Element":
+        if not re.fullmatch("[PQ][1-9]", name.upper()):
+            raise InputError(f'unknown element "{name}"; expected a name such as P1, P2 or Q2')
+        return super().__new__(cls, name.upper())
+
+    @property
+    def family(self) -> str:
+        return self[0]
+
+    @property
+    def degree(self) -> int:
+        return int(self[1])
+
+
+@dataclass(frozen=True, eq=False)
+class Basis:
+    """The nodal basis on one reference cell. The vertices' functions come first, in the vertices' order.
+
+    `entity_nodes[m][n]` lists the nodes inside the entity `shape.entities[m][n]`.
+    """
+
+    shape: Shape
+    degree: int
+    nodes: Rule
+    entity_nodes: tuple[np.ndarray, ...]
+    _element: basix.finite_element.FiniteElement
+    _order: np.ndarray
+
+    @property
+    def size(self) -> int:
+        return len(self._order)
+
+    def tabulate(self, points: np.ndarray) -> np.ndarray:
+        """Values, then derivatives, at reference points (q, dim): shape (1 + dim, basis, q)."""
+        table = np.asarray(self._element.tabulate(1, np.ascontiguousarray(points, dtype=float)))
+        return np.ascontiguousarray(table[:, :, self._order, 0].transpose(0, 2, 1))
+
+    @lru_cache(maxsize=512)  # noqa: B019 (the bases live as long as the program)
+    def at(self, rule: Rule) -> np.ndarray:
+        """`tabulate` at the points of a rule."""
+        return self.tabulate(rule.points)
+
+
+@cache
+def lagrange(shape: Shape, degree: int) -> Basis:
+    cell = basix.CellType[shape.name]
+    element = basix.create_element(basix.ElementFamily.P, cell, degree, basix.LagrangeVariant.equispaced)
+    points = np.asarray(element.points)
+    order = np.arange(len(points))
+    order[: len(shape.vertices)] = [np.abs(points - vertex).sum(axis=1).argmin() for vertex in shape.vertices]
+    entity_nodes = tuple(np.array(nodes, dtype=int) for nodes in element.entity_dofs)
+    return Basis(shape, degree, sampling(shape, points[order]), entity_nodes, element, order)

@@ -1,0 +1,83 @@
+"""The mesh."""
+
+import hashlib
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from .memo import Memo
+from .shapes import Shape
+
+
+@dataclass(frozen=True, eq=False)
+class Block:
+    """Cells of one shape: `vertices` is (cell, vertex), positively oriented, in gmsh's and VTK's order.
+
+    Curved cells also have the positions `curved` (cell, node, dim) of the nodes of a Lagrange basis.
+    """
+
+    shape: Shape
+    vertices: np.ndarray
+    curved: np.ndarray | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Side:
+    """A part of the boundary. `facets` is (facet, vertex); `normal` is outward, and None unless it is flat.
+
+    Sides never overlap. `labels` holds the names and numbers of all the groups that cover this one, and
+    `owners` has a row (block, cell, facet of that cell) for each facet.
+    """
+
+    name: str
+    number: int
+    labels: tuple[str, ...]
+    facets: np.ndarray
+    owners: np.ndarray
+    normal: tuple[float, ...] | None
+
+
+@dataclass(frozen=True, eq=False)
+class Mesh:
+    """Vertices `points` (n, dim), cells, and `sides` by name, which together cover the boundary.
+
+    The arrays are shared between studies, and read-only.
+    """
+
+    points: np.ndarray
+    blocks: tuple[Block, ...]
+    sides: Mapping[str, Side]
+    generator: str | None = None
+    """The program that made the mesh for this run, with its version."""
+    shared: Memo = field(default_factory=Memo, repr=False)
+
+    def __post_init__(self) -> None:
+        for array in (self.points, *(b.vertices for b in self.blocks), *(s.facets for s in self.sides.values())):
+            array.flags.writeable = False
+
+    @property
+    def dim(self) -> int:
+        return self.points.shape[1]
+
+    @property
+    def cells(self) -> np.ndarray:
+        """The vertices (cell, vertex) of a mesh with cells of one shape."""
+        if len(self.blocks) != 1:
+            raise ValueError("this mesh mixes cell shapes; use block.vertices for each of mesh.blocks")
+        return self.blocks[0].vertices
+
+    @property
+    def cell_count(self) -> int:
+        return sum(len(block.vertices) for block in self.blocks)
+
+    @cached_property
+    def fingerprint(self) -> str:
+        """A hash of the points, the cells and the sides."""
+        digest = hashlib.sha256(self.points.tobytes())
+        for block in self.blocks:
+            digest.update(block.vertices.tobytes() + (b"" if block.curved is None else block.curved.tobytes()))
+        for side in self.sides.values():
+            digest.update(repr(side.labels).encode() + side.facets.tobytes())
+        return digest.hexdigest()[:16]

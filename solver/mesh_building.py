@@ -1,0 +1,160 @@
+"""From points and cells as any program numbers them to a checked `Mesh`."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..cases.errors import InputError
+from .elements import lagrange
+from .geometry import geometry_basis, mean_ratios, node_coordinates
+from .mesh import Block, Mesh, Side
+from .topology import number_entities
+
+UNTAGGED = "untagged"
+_FLAT = 1e-8
+"""The mean ratio under which round-off in the coordinates decides a cell's orientation."""
+
+
+@dataclass(frozen=True)
+class Group:
+    """Boundary facets with a name, a number or both.
+
+    `members` is the facets' vertices (facet, vertex), or a test that gets the corners (facet, vertex, dim)
+    of all boundary facets. Facets that are not on the boundary are passed over.
+    """
+
+    name: str | None
+    number: int | None
+    members: np.ndarray | Callable[[np.ndarray], ArrayLike]
+
+
+def build_mesh(
+    points: np.ndarray, blocks: Sequence[Block], groups: Sequence[Group] = (), generator: str | None = None
+) -> Mesh:
+    """Drops unused points and constant coordinates, turns clockwise cells, and finds the sides.
+
+    The points and cells that remain keep their order. Degenerate cells raise `InputError`.
+    """
+    if not blocks or not all(len(block.vertices) for block in blocks):
+        raise InputError("the mesh has no cells")
+    if len({block.shape.facets.shape[1] for block in blocks}) > 1:
+        raise InputError("tetrahedra and hexahedra cannot be mixed in one mesh")
+    used = np.zeros(len(points), dtype=bool)
+    for block in blocks:
+        if block.vertices.min() < 0 or block.vertices.max() >= len(points):
+            raise InputError(f"a {block.shape.name} refers to a node that the mesh does not have")
+        used[block.vertices] = True
+    number = np.where(used, np.cumsum(used) - 1, -1)
+    points = _flattened(np.asarray(points, dtype=float)[used], blocks[0].shape.dim)
+    dim = points.shape[1]
+    blocks = [
+        _oriented(points, Block(b.shape, number[b.vertices], None if b.curved is None else b.curved[..., :dim]))
+        for b in blocks
+    ]
+    return Mesh(points, tuple(blocks), _sides(points, blocks, groups, number), generator)
+
+
+def _flattened(points: np.ndarray, dim: int) -> np.ndarray:
+    if not np.isfinite(points).all():
+        raise InputError("a node has coordinates that are not finite")
+    extent = np.ptp(points, axis=0)
+    if len(extent) < dim:
+        raise InputError(f"the cells are {dim}-dimensional, but the nodes have {len(extent)} coordinates")
+    if (extent[dim:] > 1e-10 * extent.max()).any():
+        where = "on a line along x" if dim == 1 else "in a plane of constant z"
+        raise InputError(f"the cells are {dim}-dimensional but do not lie {where}; surfaces are not supported")
+    return np.ascontiguousarray(points[:, :dim])
+
+
+def _oriented(points: np.ndarray, block: Block) -> Block:
+    ratios = mean_ratios(block, node_coordinates(points, block))
+    turned = ratios.max(axis=0) < -_FLAT
+    if (bad := np.flatnonzero(~turned & ~(ratios.min(axis=0) > _FLAT))).size:
+        corners = ", ".join(str(tuple(corner)) for corner in points[block.vertices[bad[0]]].round(9).tolist())
+        more = f", and so are {len(bad) - 1} more" * (len(bad) > 1)
+        raise InputError(f"{block.shape.name} {bad[0] + 1}, with corners {corners}, is degenerate{more}")
+    if not turned.any():
+        return block
+
+    def mirrored(array: np.ndarray, nodes: np.ndarray) -> np.ndarray:
+        image = 1 - nodes if block.shape.dim == 1 else nodes[:, [1, 0, 2][: block.shape.dim]]
+        order = np.abs(image[:, None] - nodes).sum(axis=2).argmin(axis=1)
+        array = array.copy()
+        array[turned] = array[turned][:, order]
+        return array
+
+    curved = None if block.curved is None else mirrored(block.curved, geometry_basis(block).nodes.points)
+    return Block(block.shape, mirrored(block.vertices, lagrange(block.shape, 1).nodes.points), curved)
+
+
+def _boundary(blocks: Sequence[Block]) -> tuple[np.ndarray, np.ndarray]:
+    """The vertices and the owners of the facets that belong to one cell alone."""
+    all_facets = [block.vertices[:, block.shape.facets] for block in blocks]
+    numbers, count = number_entities(all_facets)
+    cells_at = sum(np.bincount(n.ravel(), minlength=count) for n in numbers)
+    if np.max(cells_at) > 2:
+        raise InputError("cells overlap or are listed twice: a facet belongs to more than two of them")
+    facets, owners = [], []
+    for index, (vertices, n) in enumerate(zip(all_facets, numbers, strict=True)):
+        cell, facet = np.nonzero(np.take(cells_at, n) == 1)
+        facets.append(vertices[cell, facet])
+        owners.append(np.column_stack([np.full_like(cell, index), cell, facet]))
+    if not sum(map(len, facets)):
+        raise InputError("the mesh has no boundary; its cells may be listed twice")
+    return np.concatenate(facets), np.concatenate(owners)
+
+
+def _sides(points: np.ndarray, blocks: Sequence[Block], groups: Sequence[Group], number: np.ndarray) -> dict[str, Side]:
+    facets, owners = _boundary(blocks)
+    covers = np.zeros((len(facets), len(groups) + 1), dtype=bool)
+    for column, group in enumerate(groups):
+        if callable(group.members):
+            covers[:, column] = group.members(points[facets])
+        elif group.members.shape[1:] == facets.shape[1:] and len(group.members):
+            if group.members.min() < 0 or group.members.max() >= len(number):
+                raise InputError(f"side {group.name or group.number} has a node that the mesh does not have")
+            (own, given), _ = number_entities([facets + 1, number[group.members] + 1])
+            covers[:, column] = np.isin(own, given)
+    sizes = covers.sum(axis=0)
+    packed = np.packbits(covers, axis=1)
+    _, first, kind = np.unique(packed.view(f"V{packed.shape[1]}").ravel(), return_index=True, return_inverse=True)
+    spare = max((group.number or 0 for group in groups), default=0)
+    sides: dict[str, Side] = {}
+    for k in reversed(range(len(first))):
+        # The smallest group is the most specific one, and gives its name.
+        members = [groups[g] for g in sorted(np.flatnonzero(covers[first[k]]).tolist(), key=sizes.__getitem__)]
+        labels = [str(x) for group in members for x in (group.name, group.number) if x is not None] or [UNTAGGED]
+        name, tag = labels[0], members[0].number if members else None
+        if name in sides:
+            name = "+".join(labels)
+        if tag is None or any(side.number == tag for side in sides.values()):
+            tag = spare = spare + 1
+        chosen = kind == k
+        normal = _flat_normal(points, blocks, facets[chosen], owners[chosen])
+        sides[name] = Side(name, tag, tuple(dict.fromkeys(labels)), facets[chosen], owners[chosen], normal)
+    return dict(sorted(sides.items(), key=lambda item: item[1].number))
+
+
+def _flat_normal(
+    points: np.ndarray, blocks: Sequence[Block], facets: np.ndarray, owners: np.ndarray
+) -> tuple[float, ...] | None:
+    """The outward normal, if all the facets share it."""
+    corners, dim = points[facets], points.shape[1]
+    if dim == 1:
+        normals = np.ones((len(facets), 1))
+    elif dim == 2:
+        normals = (corners[:, 1] - corners[:, 0])[:, ::-1] * [1, -1]
+    else:
+        normals = np.cross(corners[:, 1] - corners[:, 0], corners[:, -1] - corners[:, 0])
+    normal = normals[0] / np.linalg.norm(normals[0])
+    heights = corners @ normal
+    outward = np.empty(len(facets))
+    for index, block in enumerate(blocks):
+        own = owners[:, 0] == index
+        outward[own] = heights[own, 0] - points[block.vertices[owners[own, 1]]].mean(axis=1) @ normal
+    bent = np.ptp(heights, axis=1) > 1e-10 * np.abs(outward)
+    if bent.any() or np.ptp(np.sign(outward)) or any(block.curved is not None for block in blocks):
+        return None
+    return tuple((np.round(normal * np.sign(outward[0]), 15) + 0.0).tolist())

@@ -1,0 +1,42 @@
+"""What a solve gives."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from .geometry import Patch
+from .mesh import Mesh
+from .space import Space
+
+
+class SolverError(RuntimeError):
+    """A solver crashed or did not converge. This fails its study, and the other studies go on."""
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """A finite element function: `values[n]` is its value at `points[n]`."""
+
+    space: Space
+    values: np.ndarray
+    info: dict[str, Any] = field(default_factory=dict)
+    """How it was solved: the `method`, its `iterations` and the true relative `residual`."""
+
+    @property
+    def points(self) -> np.ndarray:
+        return self.space.points
+
+    @property
+    def mesh(self) -> Mesh:
+        return self.space.mesh
+
+    @property
+    def degree(self) -> int:
+        return self.space.degree
+
+    def at(self, patch: Patch) -> np.ndarray:
+        return self.space.values(self.values, patch)
+
+    def gradient_at(self, patch: Patch) -> np.ndarray:
+        return self.space.gradients(self.values, patch)

@@ -1,0 +1,116 @@
+"""Continuous Lagrange spaces of any degree, on cells of any shape."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .elements import Basis, lagrange
+from .geometry import Patch, block_nodes, facet_groups, geometry_basis
+from .mesh import Mesh
+from .topology import number_entities
+
+
+@dataclass(frozen=True, eq=False)
+class Space:
+    """`dofs[block]` (i, c) numbers the unknowns of each cell, and `points` (n, dim) places them."""
+
+    mesh: Mesh
+    degree: int
+    dofs: tuple[np.ndarray, ...]
+    points: np.ndarray
+
+    @property
+    def size(self) -> int:
+        return len(self.points)
+
+    def basis(self, block: int) -> Basis:
+        return lagrange(self.mesh.blocks[block].shape, self.degree)
+
+    def side_dofs(self, side: str) -> np.ndarray:
+        """The unknowns on a side, its rim included."""
+        found = []
+        for block, facet, cells in facet_groups(self.mesh.sides[side]):
+            basis = self.basis(block)
+            off_facet = np.delete(_vertex_weights(basis), basis.shape.facets[facet], axis=0).any(axis=0)
+            found.append(self.dofs[block][:, cells][~off_facet].ravel())
+        return np.unique(np.concatenate(found))
+
+    def values(self, u: np.ndarray, patch: Patch) -> np.ndarray:
+        """The function with the nodal values `u` at a patch's points: (q, c)."""
+        return self.basis(patch.block).at(patch.rule)[0].T @ u[self.dofs[patch.block][:, patch.cells]]
+
+    def gradients(self, u: np.ndarray, patch: Patch) -> np.ndarray:
+        """Its gradient: (d, q, c)."""
+        dphi = self.basis(patch.block).at(patch.rule)[1:]
+        local = u[self.dofs[patch.block][:, patch.cells]]
+        if patch.inverse.shape[2] > 1:
+            return np.einsum("edqc,eqc->dqc", patch.inverse, dphi.transpose(0, 2, 1) @ local)
+        # On affine cells the chain rule can act on the few coefficients instead of the many points.
+        mapped = patch.inverse.transpose(1, 0, 2, 3) * local
+        return dphi.reshape(-1, dphi.shape[2]).T @ mapped.reshape(len(dphi), -1, local.shape[1])
+
+
+def _vertex_weights(basis: Basis) -> np.ndarray:
+    """Each node as a combination of the cell's vertices, in whole numbers: (vertex, node)."""
+    weights = lagrange(basis.shape, 1).at(basis.nodes)[0]
+    return np.rint(weights * basis.degree**basis.shape.dim).astype(np.int64)
+
+
+def lagrange_space(mesh: Mesh, degree: int) -> Space:
+    """The space of that degree on the mesh. For degree 1 the unknowns are numbered as the vertices are."""
+    return mesh.shared(("space", degree), lambda: _build(mesh, degree))
+
+
+def _build(mesh: Mesh, degree: int) -> Space:
+    bases = [lagrange(block.shape, degree) for block in mesh.blocks]
+    dofs = [np.empty((b.size, len(block.vertices)), np.intp) for b, block in zip(bases, mesh.blocks, strict=True)]
+    for table, block in zip(dofs, mesh.blocks, strict=True):
+        table[: len(block.shape.vertices)] = block.vertices.T
+    size = len(mesh.points)
+    for m in range(1, mesh.dim):
+        if not (per_entity := bases[0].entity_nodes[m].shape[1]):
+            continue
+        entities = [block.vertices[:, block.shape.entities[m]] for block in mesh.blocks]
+        numbers, count = number_entities(entities)
+        for table, basis, vertices, number in zip(dofs, bases, entities, numbers, strict=True):
+            for n, nodes in enumerate(basis.entity_nodes[m]):
+                weights = _vertex_weights(basis)[basis.shape.entities[m][n]][:, nodes]
+                table[nodes] = size + per_entity * number[:, n] + _rank(vertices[:, n], weights)
+        size += per_entity * count
+    for table, basis in zip(dofs, bases, strict=True):
+        inner = basis.entity_nodes[-1][0]
+        table[inner] = size + np.arange(table[inner].size).reshape(table[inner].shape[::-1]).T
+        size += table[inner].size
+    if degree > 1:
+        dofs = _in_cell_order(dofs, size)
+    points = np.empty((mesh.dim, size))
+    for index, (table, basis) in enumerate(zip(dofs, bases, strict=True)):
+        x = geometry_basis(mesh.blocks[index]).at(basis.nodes)[0].T @ block_nodes(mesh, index)
+        # Vertices are copied, since round-off in the map could move one off a corner or across a branch cut.
+        x[:, : len(basis.shape.vertices)] = block_nodes(mesh, index)[:, : len(basis.shape.vertices)]
+        for d in range(mesh.dim):
+            points[d, table] = x[d]
+    return Space(mesh, degree, tuple(dofs), points.T)
+
+
+def _rank(vertices: np.ndarray, weights: np.ndarray) -> np.ndarray | int:
+    """An order (node, c) for the nodes inside an edge or face, on which all the cells around it agree.
+
+    A node's weights, read in the order of the vertices' global numbers, do not depend on the cell.
+    """
+    if weights.shape[1] == 1:
+        return 0
+    digit = (weights.max() + 1) ** vertices.argsort(axis=1).argsort(axis=1)
+    return (digit @ weights).argsort(axis=1).argsort(axis=1).T
+
+
+def _in_cell_order(dofs: list[np.ndarray], size: int) -> list[np.ndarray]:
+    """Renumbered so that the unknowns of neighbouring cells are close in memory."""
+    home, start = np.empty(size, np.intp), 0
+    for table in dofs:
+        for row in table:
+            home[row] = np.arange(start, start + len(row))
+        start += table.shape[1]
+    number = np.empty(size, np.intp)
+    number[np.argsort(home, kind="stable")] = np.arange(size)
+    return [number[table] for table in dofs]

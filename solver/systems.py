@@ -1,0 +1,67 @@
+"""From a bilinear form to a linear system with the solver that fits it."""
+
+import numpy as np
+import scipy.sparse as sp
+import sympy
+
+from ..cases.field import Field
+from .forms import Form, form, matrix, on_patch
+from .geometry import measures, patches
+from .krylov import Operator
+from .linear import System
+from .multigrid import preconditioner, v_cycle
+from .space import Space, lagrange_space
+
+
+def mass_form(dim: int, side: str | None = None) -> Form:
+    return form(Field((sympy.S.One,), dim), side=side)
+
+
+def _is_nonnegative(space: Space, terms: Form) -> bool:
+    """Whether the coefficient of terms without gradients, all on one region, is nowhere negative."""
+    if all(e.is_number for _, integral in terms for e in integral.coefficient.expressions):
+        return sum(weight * integral.coefficient.expressions[0] for weight, integral in terms) >= 0
+    points = patches(space.mesh, 2, terms[0][1].side)
+    return all(np.min(sum(weight * on_patch(i.coefficient, p) for weight, i in terms)) >= 0 for p in points)
+
+
+def linear_system(
+    space: Space, terms: Form, fixed: np.ndarray, symmetric: bool, assembled: sp.csr_array | None = None
+) -> System:
+    """The system of a form, or of an `assembled` matrix that is close to it.
+
+    The preconditioner comes from the definite part of the form: the diffusion, and those reaction and Robin
+    terms that are nowhere negative. So it is the same for β = −10 and β = 0, and built once.
+    """
+    mesh = space.mesh
+    definite = tuple(term for term in terms if term[1].test and term[1].trial)
+    regions: dict[str | None, Form] = {}
+    for weight, integral in terms:
+        if not (integral.test or integral.trial):
+            regions[integral.side] = (*regions.get(integral.side, ()), (weight, integral))
+    positive = [region for region in regions.values() if _is_nonnegative(space, region)]
+    kind = "unsymmetric" if not symmetric else "definite" if len(positive) == len(regions) else "indefinite"
+    definite = sum(positive, definite)
+
+    def coarse(free: np.ndarray) -> Operator:
+        def build() -> Operator:
+            linear = lagrange_space(mesh, 1)
+            A = matrix(linear, definite)
+            if len(free) == linear.size and not positive:
+                # Diffusion alone is singular; this much mass is of the size of its first eigenvalue.
+                M = matrix(linear, mass_form(mesh.dim))
+                A = A + M * (A.diagonal().sum() / M.diagonal().sum() / linear.size ** (2 / mesh.dim))
+            A = A[free][:, free]
+            return v_cycle(A if symmetric else (A + A.T) / 2)
+
+        return mesh.shared(("cycle", definite, free.tobytes()), build)
+
+    def build_preconditioner() -> Operator:
+        key = ("preconditioner", space.degree, definite, fixed.tobytes())
+        return mesh.shared(key, lambda: preconditioner(space, fixed, matrix(space, definite).diagonal(), coarse))
+
+    # The algebraic error must stay far below the discretisation error, or the finest level flattens.
+    relative_h = measures(mesh).h / np.ptp(mesh.points, axis=0).max()
+    tolerance = min(1e-10, 1e-5 * relative_h ** (space.degree + 1))
+    A = matrix(space, terms) if assembled is None else assembled
+    return System(A, fixed, kind, mesh.dim, build_preconditioner, tolerance)

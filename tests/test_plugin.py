@@ -1,0 +1,69 @@
+import json
+
+import pytest
+from conftest import DATA
+
+CASE = """exact = "sin(pi*x)*cos(y)"
+[parameters]
+beta = [0, 10]
+[equation]
+reaction = "beta"
+[mesh]
+domain = "square"
+h = ["1/8", "1/16", "1/32", "1/64"]
+"""
+
+
+@pytest.fixture
+def project(pytester):
+    pytester.makefile(".toml", mine=CASE, settings='name = "not a case"')
+    pytester.makepyfile(test_other="def test_other(): assert 1")
+    return pytester
+
+
+@pytest.mark.parametrize("flags", [[], ["-n", "2"]])
+def test_each_study_is_a_test_and_leaves_the_reports(project, flags):
+    result = project.runpytest_subprocess("-m", "convergence", "-v", "--strict-markers", "--junitxml=j.xml", *flags)
+    result.assert_outcomes(passed=2)
+    result.stdout.fnmatch_lines(["*mine.toml::mine-P1-beta=10*", "*= convergence =*", "mine P1 beta=0 * pass *"])
+    assert len(json.loads((project.path / "femverify-report" / "results.json").read_text())["studies"]) == 2
+    assert 'name="mine-P1-beta=0"' in (project.path / "j.xml").read_text()
+
+
+def test_a_broken_solver_fails_the_suite(project):
+    project.makeconftest(
+        """
+        from femverify.solver import builtin
+
+        sound = builtin.vector
+        builtin.vector = lambda *arguments: 1.01 * sound(*arguments)
+        """
+    )
+    result = project.runpytest_subprocess("-m", "convergence")
+    result.assert_outcomes(failed=2)
+    result.stdout.fnmatch_lines(
+        ["*h *dofs *L1 *rate*", "*L2*: order *, expected 2*", "Again: femverify run mine.toml*"]
+    )
+
+
+def test_inconclusive_is_not_a_pass(project):
+    project.makefile(".toml", mine=CASE.replace('domain = "square"', 'files = ["square.msh"]').split("h = ")[0])
+
+    (project.path / "square.msh").write_bytes((DATA / "reference" / "square-h16.msh").read_bytes())
+    result = project.runpytest_subprocess("-m", "convergence")
+    result.assert_outcomes(failed=2)
+    result.stdout.fnmatch_lines(["*mine P1 beta=0: inconclusive"])
+
+
+def test_a_bad_case_file_is_an_error_without_a_traceback(project):
+    project.makefile(".toml", mine=CASE.replace("reaction", "reactoin"))
+    result = project.runpytest_subprocess()
+    result.stdout.fnmatch_lines(['mine.toml, line 5: *did you mean "reaction"?'])
+    assert result.ret != 0 and "InputError" not in result.stdout.str()
+
+
+def test_nothing_heavy_loads_until_it_is_used(pytester):
+    pytester.makepyfile(
+        "import sys\ndef test_light(): assert not {'numpy', 'sympy', 'gmsh', 'pydantic'} & set(sys.modules)"
+    )
+    pytester.runpytest_subprocess().assert_outcomes(passed=1)

@@ -1,0 +1,64 @@
+import json
+import shutil
+import subprocess
+
+import pandas
+import pytest
+
+from femverify.reports import format_results, write_reports
+from femverify.verification import Results, run
+
+HOSTILE = "=1+1 ../../a_b & 50% \\input{x} <b>é漢</b> [c](d) | $x$ \x1b[31m"
+
+
+@pytest.fixture(scope="module")
+def results():
+    return run("sincosd", "x2y2z2", dim=2, parameters={"beta": [0, 1000]})
+
+
+@pytest.fixture
+def hostile(results):
+    study = results.studies[0].model_copy(deep=True)
+    study.case, study.message, study.parameters = HOSTILE, HOSTILE, {HOSTILE: HOSTILE}
+    study.orders[HOSTILE] = study.orders["L2"]
+    for level in study.levels:
+        level.errors[HOSTILE] = level.errors["L2"]
+    return Results.of([study, *results.studies[-2:]])
+
+
+def test_the_record_is_strict_json_of_the_promised_shape(results, tmp_path):
+    write_reports(results, tmp_path, ["json"])
+    record = json.loads((tmp_path / "results.json").read_text(), parse_constant=pytest.fail)
+    study = record["studies"][0]
+    assert (record["format"], record["status"]) == (1, "pass")
+    assert (study["case"], study["element"], study["parameters"]) == ("sincosd", "P1", {"beta": 0})
+    assert [level["h"] for level in study["levels"]] == sorted((lv["h"] for lv in study["levels"]), reverse=True)
+    assert study["orders"]["L2"]["observed"] == pytest.approx(2, abs=0.1)
+    assert Results.load(tmp_path / "results.json") == results
+
+
+def test_csv_has_a_row_per_level_and_per_norm(results, tmp_path):
+    write_reports(results, tmp_path, ["csv"])
+    errors, orders = (pandas.read_csv(tmp_path / f"{name}.csv") for name in ("errors", "orders"))
+    assert errors["L2"].tolist() == pytest.approx([lv.errors["L2"] for s in results.studies for lv in s.levels])
+    assert len(orders) == 8 * 7 and set(orders["status"]) == {"pass", "exact"}
+
+
+def test_text_stays_text_in_csv_file_names_and_the_terminal(hostile, tmp_path):
+    files = write_reports(hostile, tmp_path / "out")
+    assert all(file.resolve().is_relative_to(tmp_path / "out") for file in files)
+    for name in ("errors", "orders"):
+        cells = pandas.read_csv(tmp_path / "out" / f"{name}.csv", header=None, dtype=str).stack().dropna()
+        assert not cells.str.startswith("=").any() and cells.str.startswith("'=1+1").any()
+    assert "\x1b" not in format_results(hostile, verbose=True)
+
+
+@pytest.mark.skipif(not (shutil.which("pdflatex") and shutil.which("pdftotext")), reason="needs TeX and poppler")
+def test_the_latex_report_compiles_and_keeps_text_as_text(hostile, tmp_path):
+    write_reports(hostile, tmp_path, ["tex"])
+    command = ["pdflatex", "-interaction=nonstopmode", "-halt-on-error", "report.tex"]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, errors="replace")
+    assert done.returncode == 0, done.stdout
+    text = subprocess.check_output(["pdftotext", tmp_path / "report.pdf", "-"], text=True)
+    assert "& 50%" in text and "input{x}" in text
+    assert (tmp_path / "tables" / "summary.tex").read_text().startswith("\\begin{tabular}")

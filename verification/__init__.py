@@ -1,0 +1,29 @@
+"""Norms, statistics, verdicts, studies and the results record."""
+
+from typing import TYPE_CHECKING
+
+from ..cases.lazy import lazy_attributes
+
+if TYPE_CHECKING:
+    from .record import Level, Order, Results, Status, StudyResult
+    from .runner import run
+    from .statistics import Fit, covariance, fit_power_law, mean, pairwise_rates, variance
+    from .verdict import Verdict, judge
+
+__all__ = [
+    "Fit",
+    "Level",
+    "Order",
+    "Results",
+    "Status",
+    "StudyResult",
+    "Verdict",
+    "covariance",
+    "fit_power_law",
+    "judge",
+    "mean",
+    "pairwise_rates",
+    "run",
+    "variance",
+]
+__getattr__ = lazy_attributes(__name__, __file__)

@@ -1,0 +1,201 @@
+"""The results record: what `results.json` holds, and all that a report may read."""
+
+import json
+import math
+from collections.abc import Iterable
+from enum import StrEnum
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, Self
+
+import pydantic
+
+from ..cases.errors import InputError
+from ..cases.text import read_text
+
+if TYPE_CHECKING:
+    import pandas
+
+FORMAT = 1
+MAX_RECORD_BYTES = 2**28
+
+
+class Status(StrEnum):
+    """In rising order of concern."""
+
+    EXACT = "exact"
+    PASS = "pass"
+    INCONCLUSIVE = "inconclusive"
+    FAIL = "fail"
+
+    @property
+    def ok(self) -> bool:
+        return self in (Status.EXACT, Status.PASS)
+
+    @property
+    def exit_code(self) -> int:
+        return 0 if self.ok else 1 if self == Status.FAIL else 3
+
+    def __repr__(self) -> str:
+        return repr(self.value)
+
+
+def worst(statuses: Iterable[Status]) -> Status:
+    """Nothing tested is not a pass."""
+    return max(statuses, key=list(Status).index, default=Status.INCONCLUSIVE)
+
+
+Real = Annotated[float | None, pydantic.AfterValidator(lambda x: x if x is not None and math.isfinite(x) else None)]
+"""A finite number, or None for what is undefined."""
+Size = Annotated[float, pydantic.Field(gt=0, allow_inf_nan=False)]
+
+
+class Entry(pydantic.BaseModel):
+    # Keys that a later release adds within one format are kept.
+    model_config = pydantic.ConfigDict(extra="allow", defer_build=True)
+
+
+class Peak(Entry):
+    """Where the error is largest, and the side that this cell touches."""
+
+    point: list[float]
+    side: str | None = None
+    share: Real = None
+    """The share of the cells whose error reaches half of the largest."""
+
+
+class Level(Entry):
+    """One solve. `h` is measured on the mesh, and `requested_h` is what gmsh was asked for."""
+
+    h: Size
+    requested_h: Real = None
+    cells: int | None = None
+    vertices: int | None = None
+    dofs: int | None = None
+    quality: Real = None
+    errors: dict[str, Real]
+    scaled_errors: dict[str, Real] = {}
+    """L2 and H1, divided by |u|_H²."""
+    peak: Peak | None = None
+    mesher: str | None = None
+    mesh_fingerprint: str | None = None
+    solver: dict[str, Any] = {}
+    seconds: dict[str, float] = {}
+
+
+class Order(Entry):
+    """The verdict in one norm. `levels` are the positions, from 0, of those that the fit used."""
+
+    expected: float
+    observed: Real = None
+    status: Status
+    interval: tuple[Real, Real] | None = None
+    levels: list[int] = []
+    constant: Real = None
+    standard_error: Real = None
+    r_squared: Real = None
+    rates: list[Real] = []
+    """The rate from the level before, for each level."""
+    pattern: str | None = None
+    message: str = ""
+
+
+class StudyResult(Entry):
+    case: str
+    element: str | None = None
+    parameters: dict[str, int | float | str] = {}
+    status: Status
+    message: str = ""
+    levels: list[Level]
+    orders: dict[str, Order]
+    dim: int | None = None
+    hessian_seminorm: Real = None
+    command: str | None = None
+    """The command that repeats this study."""
+
+    @property
+    def label(self) -> str:
+        return study_label(self.case, self.element, self.parameters)
+
+    @pydantic.model_validator(mode="after")
+    def _orders_fit_the_levels(self) -> Self:
+        for norm, order in self.orders.items():
+            if len(order.rates) not in (0, len(self.levels)) or set(order.levels) - set(range(len(self.levels))):
+                raise ValueError(f"the order of {norm} refers to levels that the study does not have")
+        return self
+
+
+def study_label(case: str, element: str | None, parameters: dict[str, Any]) -> str:
+    return " ".join([case, *filter(None, [element]), *(f"{name}={value}" for name, value in parameters.items())])
+
+
+class Results(Entry):
+    """The studies of one run."""
+
+    format: int = FORMAT
+    status: Status
+    studies: list[StudyResult]
+
+    @classmethod
+    def of(cls, studies: Iterable[StudyResult]) -> Self:
+        studies = list(studies)
+        return cls(status=worst(study.status for study in studies), studies=studies)
+
+    @classmethod
+    def load(cls, path: str | Path) -> Self:
+        """A stored `results.json`."""
+        try:
+            data = json.loads(read_text(Path(path), MAX_RECORD_BYTES))
+        except (json.JSONDecodeError, RecursionError) as error:
+            raise InputError(f"{path}: not valid JSON: {error}") from None
+        if not isinstance(data, dict) or not isinstance(data.get("format"), int):
+            raise InputError(f'{path}: not a femverify record: it has no "format"')
+        if data["format"] > FORMAT:
+            raise InputError(f"{path}: format {data['format']} needs a newer femverify; this one reads {FORMAT}")
+        try:
+            return cls.model_validate(data)
+        except pydantic.ValidationError as error:
+            fault = error.errors()[0]
+            raise InputError(f"{path}: {'.'.join(map(str, fault['loc']))}: {fault['msg']}") from None
+
+    def to_json(self) -> str:
+        return self.model_dump_json(indent=1) + "\n"
+
+    def errors_frame(self) -> "pandas.DataFrame":
+        """A row per level."""
+        return self._frame(
+            (
+                study,
+                level.model_dump(include={"h", "requested_h", "cells", "vertices", "dofs", "quality"})
+                | level.errors
+                | {f"{norm}_over_H2": value for norm, value in level.scaled_errors.items()},
+            )
+            for study in self.studies
+            for level in study.levels
+        )
+
+    def orders_frame(self) -> "pandas.DataFrame":
+        """A row per study and norm."""
+        return self._frame(
+            (
+                study,
+                {"norm": norm, "expected": order.expected, "observed": order.observed}
+                | dict(zip(("low", "high"), order.interval or (None, None), strict=True))
+                | {"levels": len(order.levels), "status": order.status.value, "message": order.message},
+            )
+            for study in self.studies
+            for norm, order in study.orders.items()
+        )
+
+    def _frame(self, rows: Iterable[tuple[StudyResult, dict[str, Any]]]) -> "pandas.DataFrame":
+        import pandas  # slow to load
+
+        rows = list(rows)
+        taken = {"case", "element", *(column for _, row in rows for column in row)}
+        names = {n: f"parameter_{n}" if n in taken else n for study in self.studies for n in study.parameters}
+        records = [
+            {"case": study.case, "element": study.element}
+            | {column: study.parameters.get(name) for name, column in names.items()}
+            | row
+            for study, row in rows
+        ]
+        return pandas.DataFrame(records) if records else pandas.DataFrame(columns=pandas.Index(["case", "element"]))

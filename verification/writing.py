@@ -1,0 +1,29 @@
+"""Writing files so that a fault leaves the earlier ones whole."""
+
+import secrets
+from collections.abc import Mapping
+from contextlib import suppress
+from pathlib import Path
+
+from ..cases.errors import InputError
+
+
+def write_files(folder: Path, files: Mapping[str, str | bytes]) -> list[Path]:
+    """Writes all the files under other names first, and renames them only once all are complete."""
+    staged: dict[Path, Path] = {}
+    path = folder
+    try:
+        for name, content in files.items():
+            path = folder / name
+            path.parent.mkdir(parents=True, exist_ok=True)
+            staged[path] = path.with_name(f".{secrets.token_hex(8)}.part")
+            staged[path].write_bytes(content.encode(errors="replace") if isinstance(content, str) else content)
+        for path, part in staged.items():
+            part.replace(path)
+    except OSError as error:
+        raise InputError(f"{path}: cannot be written: {error.strerror or error}") from None
+    finally:
+        for part in staged.values():
+            with suppress(OSError):
+                part.unlink(missing_ok=True)
+    return list(staged)
