@@ -1,5 +1,6 @@
 """The command line. Each command imports what it needs, so that `--help` and `check` start fast."""
 
+import json
 import sys
 from pathlib import Path
 from typing import Annotated
@@ -7,6 +8,8 @@ from typing import Annotated
 import typer
 
 from ..cases.errors import InputError
+from ..cases.names import LANGUAGE_NAMES
+from . import options
 
 app = typer.Typer(
     help="Does your PDE solver converge at the order that theory promises?\n\n"
@@ -16,25 +19,6 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-Out = Annotated[Path, typer.Option(metavar="DIR", help="The folder for the reports.")]
-Formats = Annotated[str | None, typer.Option("--format", metavar="json,csv,tex", help="Default: all of them.")]
-
-
-def _split(values: list[str] | None) -> list[str] | None:
-    """The items of a flag that is repeated, or separated by commas, or both."""
-    return [item.strip() for value in values for item in value.split(",")] if values else None
-
-
-def _pairs(flag: str, values: list[str] | None) -> dict[str, str]:
-    pairs = {}
-    for value in values or []:
-        name, equals, rest = (part.strip() for part in value.rpartition("="))
-        if not (name and equals and rest):
-            raise InputError(f'{flag}: expected NAME=VALUE, not "{value}"')
-        if name in pairs:
-            raise InputError(f'{flag}: "{name}" is given twice')
-        pairs[name] = rest
-    return pairs
 
 
 def _say(line: str) -> None:
@@ -47,34 +31,129 @@ def _say(line: str) -> None:
 def run(
     cases: Annotated[list[str] | None, typer.Argument(metavar="[CASE|FILE.toml]...")] = None,
     everything: Annotated[bool, typer.Option("--all", help="Run the whole catalogue.")] = False,
+    solver: Annotated[str | None, typer.Option(metavar="FILE.py:FUNCTION", help="Your Python solver.")] = None,
     element: Annotated[list[str] | None, typer.Option(metavar="P1,P2", help="The elements.")] = None,
-    param: Annotated[list[str] | None, typer.Option(metavar="NAME=V,V", help="A parameter's values.")] = None,
+    param: options.Param = None,
     h: Annotated[list[str] | None, typer.Option("--h", metavar="1/4,1/8", help="The mesh sizes.")] = None,
-    dim: Annotated[int | None, typer.Option(metavar="D", help="Use the interval, square or cube.")] = None,
-    formats: Formats = None,
-    out: Out = Path("femverify-report"),
-    verbose: Annotated[bool, typer.Option("--verbose", "-v", help="Print the tables of every study.")] = False,
+    dim: options.Dim = None,
+    expect: options.Expect = None,
+    tolerance: options.Tolerance = None,
+    floor: options.Floor = None,
+    no_refine: Annotated[bool, typer.Option("--no-refine", help="Add no level to an inconclusive study.")] = False,
+    max_unknowns: Annotated[int, typer.Option(metavar="N", help="The size of an added level.")] = 600_000,
+    max_seconds: Annotated[float, typer.Option(metavar="S", help="The time for a study's added levels.")] = 120,
+    formats: options.Formats = None,
+    out: options.Out = options.DEFAULT_OUT,
+    verbose: options.Verbose = False,
 ) -> None:
     """Mesh, solve, measure and judge. With no case: x2y2z2, sincosd and sinsin."""
     from ..cases.names import catalogue_names
     from ..reports.files import known_formats, write_reports
     from ..reports.terminal import format_results
-    from ..verification import run
+    from ..verification import Budget, run
 
     chosen = known_formats(formats)
     names = list(dict.fromkeys((catalogue_names() if everything else []) + (cases or [])))
     results = run(
         *names,
-        elements=_split(element),
-        parameters={name: values.split(",") for name, values in _pairs("--param", param).items()},
-        h=_split(h),
+        elements=options.split(element),
+        solver=solver,
+        parameters=options.parameters(param),
+        h=options.split(h),
         dim=dim,
+        expected=options.orders(expect),
+        tolerance=tolerance,
+        floor=floor,
+        refine=not no_refine and Budget(unknowns=max_unknowns, seconds=max_seconds),
         progress=_say,
     )
     print(format_results(results, verbose), flush=True)
     write_reports(results, out, chosen)
     _say(f"Reports: {out}")
     raise typer.Exit(results.status.exit_code)
+
+
+@app.command()
+def check(
+    table: options.Table = "-",
+    expect: options.Expect = None,
+    x: options.X = None,
+    x_kind: options.XKind = None,
+    dim: options.TableDim = None,
+    ratio: Annotated[float | None, typer.Option(metavar="R", help="With no sizes: each row refines by R.")] = None,
+    by: Annotated[str | None, typer.Option(metavar="COLUMN", help="A study for each value in it.")] = None,
+    floor: options.Floor = None,
+    tolerance: options.Tolerance = None,
+    as_json: options.Json = False,
+    formats: options.Formats = None,
+    out: Annotated[Path | None, typer.Option(metavar="DIR", help="Write reports into this folder.")] = None,
+) -> None:
+    """Judge the table of errors that any solver printed. A column is a heading or a position from 1."""
+    from ..reports import format_results, write_reports
+    from ..verification import check
+
+    keywords = {"x": x, "x_kind": x_kind, "dim": dim, "ratio": ratio, "by": by, "floor": floor, "tolerance": tolerance}
+    results = check(table, options.orders(expect), **keywords)
+    if out or formats:
+        write_reports(results, out or options.DEFAULT_OUT, formats)
+    if as_json:
+        _say("\n".join(results.studies[0].notes))
+    print(results.to_json().rstrip() if as_json else format_results(results, verbose=True))
+    raise typer.Exit(results.status.exit_code)
+
+
+@app.command()
+def extrapolate(
+    value: Annotated[str, typer.Option(metavar="COLUMN", help="The column of the quantity.")],
+    table: options.Table = "-",
+    x: options.X = None,
+    x_kind: options.XKind = None,
+    dim: options.TableDim = None,
+    as_json: options.Json = False,
+) -> None:
+    """Estimate the limit of a quantity that has no exact value. Exits 1 if it diverges."""
+    from ..reports.terminal import format_facts
+    from ..verification import extrapolate_table
+
+    result = extrapolate_table(table, value, x=x, x_kind=x_kind, dim=dim)
+    print(result.model_dump_json(indent=1) if as_json else format_facts(result.model_dump()))
+    raise typer.Exit(result.behaviour == "divergent")
+
+
+@app.command()
+def mesh(
+    file: Annotated[Path, typer.Argument(help="A mesh, a geometry, or a folder of .dat files.")],
+    h: Annotated[float | None, typer.Option("--h", min=0, help="The size at which to mesh a geometry.")] = None,
+    as_json: options.Json = False,
+) -> None:
+    """Describe a mesh: its counts, size, quality and sides."""
+    from ..reports.terminal import format_facts
+    from ..solver import describe_mesh
+
+    facts = describe_mesh(file, h=h)
+    print(json.dumps(facts, indent=1) if as_json else format_facts(facts))
+
+
+@app.command()
+def derive(
+    case: Annotated[str, typer.Argument(metavar="CASE|FILE.toml")],
+    language: Annotated[str, typer.Option("--language", "--lang", "-l", help=", ".join(LANGUAGE_NAMES))] = "python",
+    param: options.Param = None,
+    dim: options.Dim = None,
+) -> None:
+    """Print the source, the boundary data and the exact gradient as code."""
+    from ..verification import derive
+
+    print(derive(case, language, parameters=options.parameters(param), dim=dim), end="")
+
+
+@app.command()
+def new(name: Annotated[Path, typer.Argument(help="The name of the case.")] = Path("poisson")) -> None:
+    """Write a commented case file and a test, which run as they are."""
+    from .scaffold import write_scaffold
+
+    case, test = write_scaffold(name)
+    print(f"Wrote {case} and {test}. Run them with:\n  femverify run {case}\n  pytest -m convergence")
 
 
 @app.command("list")

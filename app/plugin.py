@@ -10,6 +10,7 @@ import pytest
 
 from ..cases.errors import InputError
 from ..cases.text import read_text
+from .assertions import assert_passes, recorders
 
 if TYPE_CHECKING:
     from ..verification.record import StudyResult
@@ -62,7 +63,7 @@ class StudyItem(pytest.Item):
     study: "Study"
 
     def runtest(self) -> None:
-        from ..reports.terminal import format_study
+        from ..verification.record import Results
         from ..verification.runner import run_studies
 
         assert isinstance(self.parent, CaseFile)
@@ -73,22 +74,31 @@ class StudyItem(pytest.Item):
             items = [self] if hasattr(self.config, "workerinput") else self.session.items
             studies = [i.study for i in items if isinstance(i, StudyItem) and i.parent is self.parent]
             done.update(zip(studies, run_studies(studies).studies, strict=True))
-        result = done.pop(self.study)
-        self.stash.setdefault(_RECORDED, []).append(result)
-        if not result.status.ok:
-            pytest.fail(format_study(result), pytrace=False)
+        assert_passes(Results.of([done.pop(self.study)]))
 
     def repr_failure(self, excinfo: pytest.ExceptionInfo[BaseException], style: Any = None) -> Any:
-        return str(excinfo.value) if excinfo.errisinstance(InputError) else super().repr_failure(excinfo, style)
+        expected = excinfo.errisinstance(InputError) or self.stash.get(_RECORDED, None)
+        return str(excinfo.value) if expected else super().repr_failure(excinfo, style)
 
     def reportinfo(self) -> tuple[Path, int, str]:
         return self.path, 0, self.study.label
 
 
 @pytest.hookimpl(wrapper=True)
+def pytest_runtest_protocol(item: pytest.Item) -> Generator[None, Any, Any]:
+    recorders.append(item.stash.setdefault(_RECORDED, []))
+    try:
+        return (yield)
+    finally:
+        recorders.pop()
+
+
+@pytest.hookimpl(wrapper=True)
 def pytest_runtest_makereport(item: pytest.Item) -> Generator[None, pytest.TestReport, pytest.TestReport]:
     report = yield
     if recorded := item.stash.get(_RECORDED, None):
+        for study in recorded:
+            study.case = study.case or item.name
         # xdist sends a report's own attributes to the controller; user_properties would go into JUnit XML.
         vars(report)["femverify"] = [study.model_dump_json() for study in recorded]
         recorded.clear()

@@ -13,7 +13,8 @@ from pydantic import BeforeValidator, PlainValidator, model_validator
 
 from .errors import InputError, suggestion
 from .formula import COORDINATES, NAME, RESERVED, Expr, parse, symbol
-from .names import BOXES
+from .names import BOXES, GEOMETRY_SUFFIXES, MESH_FORMATS, language_named
+from .tracing import trace
 
 Place = tuple[str | int, ...]
 
@@ -33,6 +34,8 @@ class CaseError(InputError):
 def _formula(value: Any) -> Expr:
     if isinstance(value, sympy.Expr):
         return value.xreplace({s: symbol(str(s)) for s in value.free_symbols})
+    if callable(value):
+        return trace(value)
     if isinstance(value, bool) or not isinstance(value, str | int | float):
         raise InputError(f'expected a formula such as "1 + x", not {value!r}')
     if isinstance(value, float) and not math.isfinite(value):
@@ -98,6 +101,7 @@ def word(*valid: str) -> BeforeValidator:
 Formula = Annotated[Any, PlainValidator(_formula)]
 Number = Annotated[int | float, PlainValidator(_number)]
 Positive = Annotated[float, PlainValidator(_positive)]
+NonNegative = Annotated[float, BeforeValidator(_number), pydantic.Field(ge=0)]
 Listed = BeforeValidator(_listed)
 Distinct = pydantic.AfterValidator(_distinct)
 
@@ -150,23 +154,73 @@ class Meshes(Table):
     kind: Annotated[str, word("unstructured", "structured")] = "unstructured"
     h: Annotated[tuple[Positive, ...], Listed, Distinct] = ()
     files: Annotated[tuple[Path, ...], Listed, Distinct] = ()
+    refine: Annotated[int, pydantic.Field(ge=0, le=20, strict=True)] | None = None
 
     @pydantic.field_validator("domain", mode="before")
     @classmethod
     def _known_domain(cls, domain: Any) -> str:
+        if str(domain).lower().endswith(GEOMETRY_SUFFIXES):
+            return str(domain)
+        if Path(str(domain)).suffix:
+            raise InputError("expected a built-in domain, or a .geo or STEP file; meshes go under files")
         return word(*BOXES).func(domain)  # pyright: ignore[reportCallIssue]
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:
-        if bool(self.files) == bool(self.domain):
+        if self.files and self.domain:
             raise InputError("give either a domain with its sizes h, or files")
         if self.files and self.h:
             raise CaseError(("h",), "mesh files have their own sizes; give either h or files")
+        if self.refine is not None and not self.files:
+            raise CaseError(("refine",), "applies to mesh files; for a domain, list more sizes h")
+        if self.kind == "structured" and self.domain not in BOXES:
+            raise CaseError(("kind",), "only the interval, the square and the cube have structured meshes")
         return self
 
 
 class StudyTable(Table):
     elements: Annotated[tuple[Annotated[str, PlainValidator(_element)], ...], Listed, Distinct] = ("P1",)
+    order: Positive | None = None
+    expected: dict[str, Positive] = {}
+    norms: Annotated[tuple[str, ...], Listed] = ()
+    tolerance: NonNegative | None = None
+    floor: NonNegative | None = None
+
+
+def _python_solver(value: Any) -> Any:
+    if not callable(value) and not re.fullmatch(r".+:\w+", str(value)):
+        raise InputError(f'expected "file.py:function" or "module:function", not "{value}"')
+    return value
+
+
+def _command(value: Any) -> tuple[str, ...]:
+    if not isinstance(value, list | tuple) or not value:
+        raise InputError('expected a list of arguments, as in ["./solve", "{mesh}"]; no shell runs it')
+    return tuple(map(str, value))
+
+
+def _language(value: Any) -> str:
+    return language_named(str(value))
+
+
+class Solver(Table):
+    python: Annotated[Any, PlainValidator(_python_solver)] = None
+    command: Annotated[tuple[str, ...], PlainValidator(_command)] = ()
+    solutions: Annotated[tuple[Path, ...], Listed, Distinct] = ()
+    mesh_format: Annotated[str, word(*MESH_FORMATS)] = "gmsh2.2"
+    language: Annotated[str, PlainValidator(_language)] = "c"
+    output: str | None = None
+    field: Annotated[str, BeforeValidator(str)] | None = None
+    averages: bool = False
+    timeout: Positive = 600
+
+    @model_validator(mode="after")
+    def _one_kind(self) -> Self:
+        if sum(map(bool, (self.python, self.command, self.solutions))) != 1:
+            raise InputError("give exactly one of python, command and solutions")
+        if self.output and (Path(self.output).is_absolute() or ".." in Path(self.output).parts):
+            raise CaseError(("output",), "must lie inside the level's own folder, where it cannot be stale")
+        return self
 
 
 class Case(Table):
@@ -182,7 +236,8 @@ class Case(Table):
     parameters: dict[str, Annotated[tuple[Number, ...], Listed, Distinct]] = {}
     equation: Equation = Equation.model_construct()
     boundary: dict[Annotated[str, BeforeValidator(str)], Annotated[SideRule, BeforeValidator(_side_rule)]] = {}
-    mesh: Meshes
+    mesh: Meshes = Meshes.model_construct()
+    solver: Solver | None = None
     study: StudyTable = StudyTable.model_construct()
     file: Path | None = None
     """The case file. Paths in the case are relative to it, or else to the working directory."""

@@ -2,7 +2,7 @@
 
 import re
 import tomllib
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
@@ -16,6 +16,10 @@ from .names import BOX_SIDES, BOXES, CATALOGUE, catalogue_names
 from .text import read_text
 
 MAX_CASE_BYTES = 2**20
+FLAGS = {"elements": "--element", "parameters": "--param", "expected": "--expect"} | {
+    option: f"--{option}" for option in ("solver", "h", "dim", "tolerance", "floor")
+}
+"""The command line's name for each option that changes a case."""
 
 
 def load_case(case: str | Path | Case) -> Case:
@@ -84,25 +88,31 @@ def changed(case: Case, **keys: Any) -> Case:
     return Case(**merged)
 
 
-def overridden(
-    case: Case,
-    elements: Sequence[str] | str | None = None,
-    parameters: Mapping[str, Any] | None = None,
-    h: Sequence[float | str] | None = None,
-    dim: int | None = None,
-) -> Case:
+def overridden(case: Case, changes: Mapping[str, Any]) -> Case:
     """The case as the options of a run change it. Parameters that it does not have are left out."""
-    try:
-        if elements is not None:
-            case = changed(case, study={"elements": elements})
-        if own := {name: values for name, values in (parameters or {}).items() if name in case.parameters}:
-            case = changed(case, parameters=own)
-        if h is not None:
-            case = changed(case, mesh={"h": h})
-    except CaseError as error:
-        flag = {"study": "--element", "parameters": "--param", "mesh": "--h"}[str(error.place[0])]
-        raise InputError(f"{case.name}: {flag}: {error.cause}") from None
-    return case if dim is None else _in_dimension(case, dim)
+    for option, value in changes.items():
+        try:
+            if option == "dim":
+                case = _in_dimension(case, value)
+            elif option == "solver":
+                case = changed(case.model_copy(update={"solver": None}), solver={"python": _absolute(value)})
+            elif option == "parameters":
+                case = changed(case, parameters={name: v for name, v in value.items() if name in case.parameters})
+            elif option == "expected":
+                case = changed(case, study={option: {**case.study.expected, **value}})
+            else:
+                case = changed(case, **{"mesh" if option == "h" else "study": {option: value}})
+        except CaseError as error:
+            raise InputError(f"{case.name}: {FLAGS[option]}: {error.cause}") from None
+    return case
+
+
+def _absolute(solver: Any) -> Any:
+    """A file that is named in an option is relative to the working directory, not to the case."""
+    file, _, function = str(solver).rpartition(":")
+    if isinstance(solver, str) and Path(file := f"{file.removesuffix('.py')}.py").is_file() | (".py:" in solver):
+        return f"{Path(file).absolute()}:{function}"
+    return solver
 
 
 def _in_dimension(case: Case, dim: int) -> Case:

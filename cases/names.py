@@ -3,11 +3,16 @@
 import tomllib
 from pathlib import Path
 
+from .errors import InputError, suggestion
+
 CATALOGUE = Path(__file__).with_name("catalogue")
 CORE_CASES = ("x2y2z2", "sincosd", "sinsin")
 BOXES = ("interval", "square", "cube")
 """The domains that are products of intervals, by dimension."""
 BOX_SIDES = ("xmin", "xmax", "ymin", "ymax", "zmin", "zmax")
+GEOMETRY_SUFFIXES = (".geo", ".step", ".stp", ".iges", ".igs", ".brep")
+LANGUAGE_NAMES = ("c", "c++", "fortran", "python", "julia", "matlab", "freefem", "latex")
+MESH_FORMATS = ("gmsh2.2", "gmsh4.1", "vtu", "vtk", "medit", "freefem", "dat")
 
 
 def catalogue_names() -> list[str]:
@@ -18,3 +23,11 @@ def catalogue_names() -> list[str]:
 def catalogue_descriptions() -> dict[str, str]:
     texts = {name: (CATALOGUE / f"{name}.toml").read_text(encoding="utf-8") for name in catalogue_names()}
     return {name: tomllib.loads(text)["description"] for name, text in texts.items()}
+
+
+def language_named(name: str) -> str:
+    name = name.strip().lower()
+    name = {"cpp": "c++", "cxx": "c++", "octave": "matlab", "freefem++": "freefem", "tex": "latex"}.get(name, name)
+    if name not in LANGUAGE_NAMES:
+        raise InputError(f'unknown language "{name}"; {suggestion(name, LANGUAGE_NAMES)}')
+    return name

@@ -96,7 +96,9 @@ def latex_files(results: Results) -> dict[str, str]:
     add("summary", [summary_table(results.studies[n : n + _ROWS_A_PAGE]) for n in pages])
     for study, stem in zip(results.studies, file_stems(results.studies), strict=True):
         body.append(rf"\subsection*{{{escape(study.label)}: {study.status}}}")
-        body.extend(escape(line) for line in study.message.splitlines())
+        body.extend(
+            escape(line) for line in "\n".join([*study.notes, study.message, study.diagnosis]).splitlines() if line
+        )
         add(f"{stem}-errors", [*error_tables(study, 4)])
         add(f"{stem}-orders", [order_table(study)])
         add(f"{stem}-levels", [level_table(study)])

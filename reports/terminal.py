@@ -1,9 +1,10 @@
 """Results as plain text. No figure is ever cut or wrapped, whatever the width of the terminal."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 from ..verification.record import Results, StudyResult
-from .tables import Table, error_tables, headline, level_table, order_table, printable, summary_table
+from .tables import UNDEFINED, Table, error_tables, headline, level_table, order_table, printable, summary_table
 
 
 def format_table(table: Table) -> str:
@@ -24,7 +25,7 @@ def format_study(study: StudyResult) -> str:
     tables = [*error_tables(study, 4), level_table(study), order_table(study)]
     parts = [format_table(table) for table in tables if table and table.rows]
     again = f"Again: {study.command}" if study.command and not study.status.ok else ""
-    reason = printable("\n".join(filter(None, [study.message, again])))
+    reason = printable("\n".join(filter(None, [*study.notes, study.message, study.diagnosis, again])))
     return "\n\n".join(filter(None, [printable(f"{study.label}: {study.status}"), *parts, reason]))
 
 
@@ -38,3 +39,20 @@ def format_results(results: Results, verbose: bool = False) -> str:
     parts = [format_study(study) for study in results.studies if verbose or not study.status.ok]
     summary = [format_summary(results.studies)] if len(results.studies) > 1 else []
     return "\n\n".join([*parts, *summary, headline(results)])
+
+
+def format_facts(facts: Mapping[str, Any]) -> str:
+    """A line for each fact, and then the "notes"."""
+    width = max(map(len, facts))
+
+    def shown(value: Any) -> str:
+        if isinstance(value, Mapping):
+            nested = any(isinstance(item, Mapping) for item in value.values())
+            between = "\n" + " " * (width + 2) if nested else ", "
+            return between.join(f"{key}{':' * nested} {shown(item)}" for key, item in value.items())
+        if isinstance(value, list | tuple):
+            return ", ".join(map(shown, value))
+        return UNDEFINED if value is None else f"{value:.6g}" if isinstance(value, float) else str(value)
+
+    lines = [f"{key:{width}}  {shown(value)}" for key, value in facts.items() if key != "notes"]
+    return printable("\n".join([*lines, *facts.get("notes", [])]))

@@ -8,9 +8,20 @@ if TYPE_CHECKING:
     from .builtin import solve
     from .elements import Element
     from .mesh import Mesh
-    from .mesh_files import read_mesh
+    from .mesh_files import describe_mesh, read_mesh
     from .meshing import generate_mesh
+    from .refinement import refine_mesh
     from .solution import Solution, SolverError
 
-__all__ = ["Element", "Mesh", "Solution", "SolverError", "generate_mesh", "read_mesh", "solve"]
+__all__ = [
+    "Element",
+    "Mesh",
+    "Solution",
+    "SolverError",
+    "describe_mesh",
+    "generate_mesh",
+    "read_mesh",
+    "refine_mesh",
+    "solve",
+]
 __getattr__ = lazy_attributes(__name__, __file__)

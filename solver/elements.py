@@ -46,6 +46,18 @@ class Basis:
     def size(self) -> int:
         return len(self._order)
 
+    @property
+    def mirror(self) -> np.ndarray:
+        """The order of the nodes after a reflection of the cell onto itself."""
+        nodes = self.nodes.points
+        image = 1 - nodes if self.shape.dim == 1 else nodes[:, [1, 0, 2][: self.shape.dim]]
+        return np.abs(image[:, None] - nodes).sum(axis=2).argmin(axis=1)
+
+    def facet_nodes(self, facet: int) -> np.ndarray:
+        """The nodes on a facet, its rim included."""
+        weights = lagrange(self.shape, 1).at(self.nodes)[0]
+        return np.flatnonzero(weights[self.shape.facets[facet]].sum(axis=0) > 1 - 1e-9)
+
     def tabulate(self, points: np.ndarray) -> np.ndarray:
         """Values, then derivatives, at reference points (q, dim): shape (1 + dim, basis, q)."""
         table = np.asarray(self._element.tabulate(1, np.ascontiguousarray(points, dtype=float)))

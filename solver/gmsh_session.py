@@ -9,6 +9,8 @@ from typing import Any
 
 from ..cases.errors import InputError
 
+HXT = 10
+"""The 3D algorithm: several times faster than gmsh's default."""
 _LOCK = threading.Lock()
 _LIBRARIES = {
     "apt-get": "apt-get install libglu1-mesa libgl1 libxcursor1 libxft2 libxinerama1 libxrender1 libgomp1",

@@ -7,7 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..cases.errors import InputError
-from .elements import lagrange
+from ..cases.names import BOX_SIDES
+from .elements import Basis, lagrange
 from .geometry import geometry_basis, mean_ratios, node_coordinates
 from .mesh import Block, Mesh, Side
 from .topology import number_entities
@@ -30,6 +31,19 @@ class Group:
     members: np.ndarray | Callable[[np.ndarray], ArrayLike]
 
 
+def box_groups(dim: int) -> list[Group]:
+    """xmin, xmax and so on: the facets that lie on each face of the bounding box."""
+
+    def group(number: int) -> Group:
+        def covers(corners: np.ndarray) -> ArrayLike:
+            x = corners[..., number // 2]
+            return (np.abs(x - (x.max() if number % 2 else x.min())) <= 1e-9 * np.ptp(x)).all(axis=1)
+
+        return Group(BOX_SIDES[number], number + 1, covers)
+
+    return [group(number) for number in range(2 * dim)]
+
+
 def build_mesh(
     points: np.ndarray, blocks: Sequence[Block], groups: Sequence[Group] = (), generator: str | None = None
 ) -> Mesh:
@@ -43,8 +57,6 @@ def build_mesh(
         raise InputError("tetrahedra and hexahedra cannot be mixed in one mesh")
     used = np.zeros(len(points), dtype=bool)
     for block in blocks:
-        if block.vertices.min() < 0 or block.vertices.max() >= len(points):
-            raise InputError(f"a {block.shape.name} refers to a node that the mesh does not have")
         used[block.vertices] = True
     number = np.where(used, np.cumsum(used) - 1, -1)
     points = _flattened(np.asarray(points, dtype=float)[used], blocks[0].shape.dim)
@@ -57,8 +69,6 @@ def build_mesh(
 
 
 def _flattened(points: np.ndarray, dim: int) -> np.ndarray:
-    if not np.isfinite(points).all():
-        raise InputError("a node has coordinates that are not finite")
     extent = np.ptp(points, axis=0)
     if len(extent) < dim:
         raise InputError(f"the cells are {dim}-dimensional, but the nodes have {len(extent)} coordinates")
@@ -78,15 +88,13 @@ def _oriented(points: np.ndarray, block: Block) -> Block:
     if not turned.any():
         return block
 
-    def mirrored(array: np.ndarray, nodes: np.ndarray) -> np.ndarray:
-        image = 1 - nodes if block.shape.dim == 1 else nodes[:, [1, 0, 2][: block.shape.dim]]
-        order = np.abs(image[:, None] - nodes).sum(axis=2).argmin(axis=1)
+    def mirrored(array: np.ndarray, basis: Basis) -> np.ndarray:
         array = array.copy()
-        array[turned] = array[turned][:, order]
+        array[turned] = array[turned][:, basis.mirror]
         return array
 
-    curved = None if block.curved is None else mirrored(block.curved, geometry_basis(block).nodes.points)
-    return Block(block.shape, mirrored(block.vertices, lagrange(block.shape, 1).nodes.points), curved)
+    curved = None if block.curved is None else mirrored(block.curved, geometry_basis(block))
+    return Block(block.shape, mirrored(block.vertices, lagrange(block.shape, 1)), curved)
 
 
 def _boundary(blocks: Sequence[Block]) -> tuple[np.ndarray, np.ndarray]:

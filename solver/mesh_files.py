@@ -1,39 +1,79 @@
-"""Mesh files."""
+"""Users' mesh and geometry files: which reader takes which."""
 
+import re
+from collections.abc import Callable
 from pathlib import Path
-
-import numpy as np
+from typing import Any
 
 from ..cases.errors import InputError
-from .mesh import Block, Mesh
-from .mesh_building import Group, build_mesh
-from .shapes import SHAPES
+from ..cases.names import GEOMETRY_SUFFIXES
+from ..cases.text import decode, read_bytes
+from .geometry import measures
+from .gmsh_files import mesh_geometry, read_msh
+from .mesh import Mesh
+from .meshio_files import MESHIO_FORMATS, read_with_meshio
+from .processes import ProcessError, isolated
+from .raw_mesh import RawMesh, mesh_of
+from .text_meshes import read_dat_folder, read_freefem
 
-_SHAPES = {"line": "interval", "triangle": "triangle", "quad": "quadrilateral", "tetra": "tetrahedron"}
+MAX_MESH_BYTES = 2**30
+MESHING_SECONDS = 1800
 
 
-def read_mesh(path: str | Path) -> Mesh:
-    """A gmsh file, with its physical groups as sides."""
-    import meshio
+def read_mesh(path: str | Path, *, h: float | None = None) -> Mesh:
+    """A gmsh, FreeFem, Medit, VTU or VTK mesh, or a folder of .dat files; or a geometry, meshed at size `h`."""
+    return mesh_of(read_raw(Path(path), h), str(path))
 
+
+def describe_mesh(path: str | Path, *, h: float | None = None) -> dict[str, Any]:
+    """What `femverify mesh` prints. `points` counts all the nodes of the file, used or not."""
+    raw = read_raw(Path(path), h)
+    mesh = mesh_of(raw, str(path))
+    return {
+        "dim": mesh.dim,
+        "points": len(raw.points),
+        "vertices": len(mesh.points),
+        "cells": mesh.cell_count,
+        "shapes": {block.shape.name: len(block.vertices) for block in mesh.blocks},
+        "curved": any(block.curved is not None for block in mesh.blocks),
+        **vars(measures(mesh)),
+        "sides": {name: {"number": side.number, "facets": len(side.facets)} for name, side in mesh.sides.items()},
+        "fields": [name for name in (*raw.point_data, *raw.cell_data) if ":" not in name],
+    }
+
+
+def read_raw(path: Path, h: float | None = None, options: dict[str, float] | None = None) -> RawMesh:
+    if path.is_dir():
+        return read_dat_folder(path)
+    suffix, data = path.suffix.lower(), read_bytes(path, MAX_MESH_BYTES)
+    if suffix in GEOMETRY_SUFFIXES:
+        return _guarded(path, MESHING_SECONDS, mesh_geometry, path.absolute(), h, options or {})
+    seconds = 20 + len(data) / 2**20
+    if suffix in MESHIO_FORMATS:
+        return _guarded(path, seconds, read_with_meshio, data, path)
+    if not suffix.startswith(".msh"):
+        known = ", ".join([".msh", *MESHIO_FORMATS, *GEOMETRY_SUFFIXES])
+        raise InputError(f"{path}: unknown kind of mesh; expected one of {known}, or a folder of .dat files")
+    if re.match(rb"[\s\xef\xbb\xbf\xff\xfe]*\$MeshFormat", data[:400].replace(b"\0", b"")):
+        return _guarded(path, seconds, read_msh, data, path)
+    return read_freefem(decode(data, str(path)), str(path))
+
+
+def _guarded(path: Path, seconds: float, reader: Callable[..., RawMesh], *arguments: Any) -> RawMesh:
     try:
-        data = meshio.gmsh.read(path)  # meshio.read would call sys.exit on a bad file
-    except Exception as error:
-        raise InputError(f"{path}: cannot be read as a gmsh mesh: {error or 'bad format'}") from None
-    dim = max((block.dim for block in data.cells), default=0)
-    for block in data.cells:
-        if block.dim == dim and block.type not in _SHAPES:
-            raise InputError(f"{path}: cells of type {block.type} are not supported")
-    blocks = [Block(SHAPES[_SHAPES[k]], v) for k, v in data.cells_dict.items() if k in _SHAPES]
-    names = {int(number): name for name, (number, d) in data.field_data.items() if d == dim - 1}
-    tagged = [
-        (block.data, tags)
-        for block, tags in zip(data.cells, data.cell_data.get("gmsh:physical", []), strict=False)
-        if block.dim == dim - 1
-    ]
-    numbers = sorted({int(number) for _, tags in tagged for number in np.unique(tags)})
-    groups = [Group(names.get(n), n, np.concatenate([f[tags == n] for f, tags in tagged])) for n in numbers]
+        return isolated(_refusing, path, reader, arguments, timeout=seconds)
+    except ProcessError as error:
+        raise InputError(f"{path}: the file may be damaged: its reader {error}") from None
+
+
+def _refusing(path: Path, reader: Callable[..., RawMesh], arguments: tuple[Any, ...]) -> RawMesh:
     try:
-        return build_mesh(data.points, [block for block in blocks if block.shape.dim == dim], groups)
+        return reader(*arguments)
     except InputError as error:
-        raise InputError(f"{path}: {error}") from None
+        raise InputError(str(error) if path.name in str(error) else f"{path}: {error}") from None
+    except MemoryError:
+        raise InputError(f"{path}: its header claims more data than memory can hold") from None
+    except Exception as error:  # neither gmsh nor meshio has one error type for a bad file
+        raise InputError(
+            f"{path}: cannot be read, and may be damaged or cut short: {error or type(error).__name__}"
+        ) from None

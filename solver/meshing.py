@@ -5,15 +5,14 @@ from typing import Any
 import numpy as np
 
 from ..cases.errors import InputError, suggestion
-from ..cases.names import BOX_SIDES, BOXES
-from .gmsh_session import gmsh_session
+from ..cases.names import BOXES
+from .gmsh_session import HXT, gmsh_session
 from .mesh import Block, Mesh
-from .mesh_building import Group, build_mesh
+from .mesh_building import box_groups, build_mesh
 from .shapes import SHAPES
 from .topology import locality_order
 
 _GMSH_SHAPES = {1: "interval", 2: "triangle", 3: "quadrilateral", 4: "tetrahedron", 5: "hexahedron"}
-_HXT = 10
 
 
 def generate_mesh(domain: str, h: float, *, structured: bool = False) -> Mesh:
@@ -21,7 +20,7 @@ def generate_mesh(domain: str, h: float, *, structured: bool = False) -> Mesh:
     if domain not in BOXES:
         raise InputError(f'unknown domain "{domain}"; {suggestion(domain, BOXES)}')
     dim = BOXES.index(domain) + 1
-    with gmsh_session({"Mesh.MeshSizeMin": h, "Mesh.MeshSizeMax": h, "Mesh.Algorithm3D": _HXT}) as gmsh:
+    with gmsh_session({"Mesh.MeshSizeMin": h, "Mesh.MeshSizeMax": h, "Mesh.Algorithm3D": HXT}) as gmsh:
         occ = gmsh.model.occ
         if dim == 1:
             occ.addLine(occ.addPoint(0, 0, 0), occ.addPoint(1, 0, 0))
@@ -35,12 +34,7 @@ def generate_mesh(domain: str, h: float, *, structured: bool = False) -> Mesh:
         gmsh.model.mesh.generate(dim)
         points, blocks = _extract(gmsh, dim)
         generator = f"gmsh {gmsh.__version__}"
-
-    def side(number: int) -> Group:
-        axis, position = divmod(number, 2)
-        return Group(BOX_SIDES[number], number + 1, lambda x: (abs(x[..., axis] - position) < 1e-9).all(axis=1))
-
-    return build_mesh(points, blocks, [side(number) for number in range(2 * dim)], generator)
+    return build_mesh(points, blocks, box_groups(dim), generator)
 
 
 def _make_transfinite(gmsh: Any, h: float) -> None:

@@ -5,8 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from .geometry import Patch
-from .mesh import Mesh
 from .space import Space
 
 
@@ -26,17 +24,3 @@ class Solution:
     @property
     def points(self) -> np.ndarray:
         return self.space.points
-
-    @property
-    def mesh(self) -> Mesh:
-        return self.space.mesh
-
-    @property
-    def degree(self) -> int:
-        return self.space.degree
-
-    def at(self, patch: Patch) -> np.ndarray:
-        return self.space.values(self.values, patch)
-
-    def gradient_at(self, patch: Patch) -> np.ndarray:
-        return self.space.gradients(self.values, patch)

@@ -28,12 +28,9 @@ class Space:
 
     def side_dofs(self, side: str) -> np.ndarray:
         """The unknowns on a side, its rim included."""
-        found = []
-        for block, facet, cells in facet_groups(self.mesh.sides[side]):
-            basis = self.basis(block)
-            off_facet = np.delete(_vertex_weights(basis), basis.shape.facets[facet], axis=0).any(axis=0)
-            found.append(self.dofs[block][:, cells][~off_facet].ravel())
-        return np.unique(np.concatenate(found))
+        groups = facet_groups(self.mesh.sides[side])
+        found = [self.dofs[block][:, cells][self.basis(block).facet_nodes(facet)] for block, facet, cells in groups]
+        return np.unique(np.concatenate(found, axis=None))
 
     def values(self, u: np.ndarray, patch: Patch) -> np.ndarray:
         """The function with the nodal values `u` at a patch's points: (q, c)."""
@@ -85,9 +82,7 @@ def _build(mesh: Mesh, degree: int) -> Space:
         dofs = _in_cell_order(dofs, size)
     points = np.empty((mesh.dim, size))
     for index, (table, basis) in enumerate(zip(dofs, bases, strict=True)):
-        x = geometry_basis(mesh.blocks[index]).at(basis.nodes)[0].T @ block_nodes(mesh, index)
-        # Vertices are copied, since round-off in the map could move one off a corner or across a branch cut.
-        x[:, : len(basis.shape.vertices)] = block_nodes(mesh, index)[:, : len(basis.shape.vertices)]
+        x = _node_positions(mesh, index, basis)
         for d in range(mesh.dim):
             points[d, table] = x[d]
     return Space(mesh, degree, tuple(dofs), points.T)
@@ -114,3 +109,19 @@ def _in_cell_order(dofs: list[np.ndarray], size: int) -> list[np.ndarray]:
     number = np.empty(size, np.intp)
     number[np.argsort(home, kind="stable")] = np.arange(size)
     return [number[table] for table in dofs]
+
+
+def broken_space(mesh: Mesh, degree: int) -> Space:
+    """Polynomials on each cell with no continuity. The unknowns run block by block, as (node, cell)."""
+    points = [_node_positions(mesh, index, lagrange(block.shape, degree)) for index, block in enumerate(mesh.blocks)]
+    starts = np.cumsum([0, *(x[0].size for x in points)])
+    dofs = (start + np.arange(x[0].size).reshape(x[0].shape) for start, x in zip(starts, points, strict=False))
+    return Space(mesh, degree, tuple(dofs), np.hstack([x.reshape(mesh.dim, -1) for x in points]).T)
+
+
+def _node_positions(mesh: Mesh, index: int, basis: Basis) -> np.ndarray:
+    corners = block_nodes(mesh, index)
+    x = geometry_basis(mesh.blocks[index]).at(basis.nodes)[0].T @ corners
+    # Vertices are copied, since round-off in the map could move one off a corner or across a branch cut.
+    x[:, : len(basis.shape.vertices)] = corners[:, : len(basis.shape.vertices)]
+    return x

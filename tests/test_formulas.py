@@ -77,7 +77,7 @@ def test_any_text_is_parsed_or_refused(tokens):
 )
 def test_the_core_sources(case, dim, source):
     points = np.random.default_rng(0).random((dim, 20))
-    for study in plan([case], "P1", dim=dim):
+    for study in plan([case], elements="P1", dim=dim):
         problem = study.problem(generate_mesh(study.case.mesh.domain, 1))
         expected = source(study.exact(dim)(*points), study.parameters.get("beta"))
         assert problem.source(*points) == pytest.approx(expected)

@@ -10,14 +10,14 @@ import pytest
 from conftest import ROOT
 
 LAYERS = ["cases", "solver", "verification", "reports", "app"]
-SOURCES = [path for layer in LAYERS for path in sorted((ROOT / layer).glob("*.py"))]
+SOURCES = [path for layer in LAYERS for path in sorted((ROOT / layer).rglob("*.py"))]
 
 
 def test_imports_run_one_way():
     for path in SOURCES:
-        layer = path.parent.name
+        layer, *rest = path.relative_to(ROOT).parts
         for node in ast.walk(ast.parse(path.read_text())):
-            if isinstance(node, ast.ImportFrom) and node.level == 2:
+            if isinstance(node, ast.ImportFrom) and node.level == len(rest) + 1:
                 assert LAYERS.index(node.module.split(".")[0]) < LAYERS.index(layer), (path, node.module)
                 if layer == "reports":
                     allowed = ("verification.record", "verification.writing", "cases.errors", "cases.lazy")

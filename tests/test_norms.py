@@ -46,6 +46,6 @@ def test_energy_is_undefined_where_the_form_is_negative():
 
 
 def test_errors_over_the_hessian_seminorm():
-    (study,) = run("sinsin", elements="P1", h=[0.25]).studies
-    assert study.hessian_seminorm == pytest.approx(np.pi**2)
+    (study,) = run("sinsin", elements="P1", h=[0.25], refine=False).studies
+    assert study.levels[0].exact_norms["H2semi"] == pytest.approx(np.pi**2)
     assert study.levels[0].scaled_errors["L2"] == pytest.approx(study.levels[0].errors["L2"] / np.pi**2)

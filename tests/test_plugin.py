@@ -1,7 +1,7 @@
 import json
 
 import pytest
-from conftest import DATA
+from conftest import BIN, DATA
 
 CASE = """exact = "sin(pi*x)*cos(y)"
 [parameters]
@@ -67,3 +67,28 @@ def test_nothing_heavy_loads_until_it_is_used(pytester):
         "import sys\ndef test_light(): assert not {'numpy', 'sympy', 'gmsh', 'pydantic'} & set(sys.modules)"
     )
     pytester.runpytest_subprocess().assert_outcomes(passed=1)
+
+
+def test_one_line_assertions_fail_with_the_table_and_are_reported(pytester):
+    pytester.makepyfile(
+        """
+        from femverify.app import assert_converges, assert_orders
+
+        def test_sound(): assert_orders([4, 2, 1], {"L2": [16, 4, 1]}, {"L2": 2})
+        def test_broken(): assert_orders([4, 2, 1], {"L2": [4, 2, 1]}, {"L2": 2})
+        def test_short(): assert_orders([4, 2], {"L2": [16, 4]}, {"L2": 2})
+        def test_study(): assert_converges("sinsin", elements="P1")
+        """
+    )
+    result = pytester.runpytest_subprocess("--femverify-out=out", "--femverify-format=json")
+    result.assert_outcomes(passed=2, failed=2)
+    result.stdout.fnmatch_lines(
+        ["*A steady lost order*", "test_broken *fail*", "test_short *inconclusive*", "sinsin P1*"]
+    )
+    assert [path.name for path in (pytester.path / "out").iterdir()] == ["results.json"]
+
+
+def test_what_new_writes_runs_as_it_is(pytester):
+    new = [BIN / "femverify", "new", "heat-1"]
+    assert pytester.run(*new).ret == 0 and pytester.run(*new).ret == 2
+    pytester.runpytest_subprocess("-m", "convergence").assert_outcomes(passed=3)

@@ -91,5 +91,5 @@ def test_a_pure_neumann_problem_converges_up_to_its_constant(equation):
 
 @pytest.mark.parametrize("dim", [1, 2])
 def test_sincosd_in_fewer_dimensions(dim):
-    results = run("sincosd", dim=dim, h=[1 / 16, 1 / 32, 1 / 64, 1 / 128])
+    results = run("sincosd", dim=dim)
     assert [(study.status, study.dim) for study in results.studies] == [("pass", dim)] * 6

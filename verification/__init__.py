@@ -5,12 +5,18 @@ from typing import TYPE_CHECKING
 from ..cases.lazy import lazy_attributes
 
 if TYPE_CHECKING:
+    from .checking import check
+    from .deriving import derive
+    from .extrapolation import Extrapolation, extrapolate, extrapolate_table
+    from .ladder import Budget
     from .record import Level, Order, Results, Status, StudyResult
     from .runner import run
     from .statistics import Fit, covariance, fit_power_law, mean, pairwise_rates, variance
     from .verdict import Verdict, judge
 
 __all__ = [
+    "Budget",
+    "Extrapolation",
     "Fit",
     "Level",
     "Order",
@@ -18,7 +24,11 @@ __all__ = [
     "Status",
     "StudyResult",
     "Verdict",
+    "check",
     "covariance",
+    "derive",
+    "extrapolate",
+    "extrapolate_table",
     "fit_power_law",
     "judge",
     "mean",

@@ -6,7 +6,6 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cache
-from typing import Protocol
 
 import numpy as np
 
@@ -16,26 +15,11 @@ from ..solver.forms import on_patch
 from ..solver.geometry import PATCH_POINTS, Patch, measures, patch, patches
 from ..solver.mesh import Mesh
 from ..solver.shapes import lattice
+from ..solver.solution import Solution
 from .record import Peak
 
-NORMS = ("L1", "L2", "Linf", "H1", "H1semi", "energy", "l2nodal")
 _SEARCH = ((1000, 6), (100, 12), (5, 36))
 """For the supremum: how many of the worst cells are sampled again, and on how fine a lattice."""
-
-
-class Approximation(Protocol):
-    """A function on a mesh, with its nodal `values` at `points`."""
-
-    @property
-    def mesh(self) -> Mesh: ...
-    @property
-    def degree(self) -> int: ...
-    @property
-    def points(self) -> np.ndarray: ...
-    @property
-    def values(self) -> np.ndarray: ...
-    def at(self, patch: Patch) -> np.ndarray: ...
-    def gradient_at(self, patch: Patch) -> np.ndarray: ...
 
 
 @dataclass(frozen=True)
@@ -53,17 +37,18 @@ def _with_gradient(u: Field) -> Field:
     return Field(u.expressions + gradient(u).expressions, u.dim, (1 + u.dim,))
 
 
-def error_norms(exact: Field, solved: Sequence[tuple[Problem, Approximation]]) -> list[Errors]:
+def error_norms(exact: Field, solved: Sequence[tuple[Problem, Solution]]) -> list[Errors]:
     """The errors of functions with the same mesh and nodes, with one evaluation of `exact` for them all.
 
     For a pure Neumann problem, the mean of e is taken off first.
     """
     first = solved[0][1]
     # Gauss points of the element's own degree are superconvergent and would flatter the error.
-    degree = 2 * first.degree + 4
+    # The kink of |e| needs more points still: a rule of one degree has more of them in 3D than in 1D or 2D.
+    degree = 2 * first.space.degree + (4 if exact.dim == 3 else 10)
     with np.errstate(all="ignore"):
         sums = [_Sums(exact, problem, u_h, degree) for problem, u_h in solved]
-        for p in patches(first.mesh, degree):
+        for p in patches(first.space.mesh, degree):
             u, *grad = evaluate(_with_gradient(exact), p.x)
             for s in sums:
                 s.add(p, u, grad)
@@ -75,12 +60,12 @@ def error_norms(exact: Field, solved: Sequence[tuple[Problem, Approximation]]) -
 class _Sums:
     exact: Field
     problem: Problem
-    u_h: Approximation
+    u_h: Solution
     degree: int
     total: defaultdict[str, float] = field(default_factory=lambda: defaultdict(float))
 
     def __post_init__(self) -> None:
-        mesh = self.u_h.mesh
+        mesh = self.u_h.space.mesh
         self.by_cell = [np.empty(len(block.vertices)) for block in mesh.blocks]
         self.shift = 0.0
         if self.problem.up_to_constant:
@@ -88,10 +73,10 @@ class _Sums:
             self.shift = integral / measures(mesh).volume
 
     def error(self, p: Patch) -> np.ndarray:
-        return on_patch(self.exact, p) - self.u_h.at(p) - self.shift
+        return on_patch(self.exact, p) - self.u_h.space.values(self.u_h.values, p) - self.shift
 
     def add(self, p: Patch, u: np.ndarray, grad_u: list[np.ndarray]) -> None:
-        e, grad = u - self.u_h.at(p), self.u_h.gradient_at(p)
+        e, grad = u - self.u_h.space.values(self.u_h.values, p), self.u_h.space.gradients(self.u_h.values, p)
         if self.shift:
             e -= self.shift
         for d, component in enumerate(grad_u):
@@ -113,11 +98,11 @@ class _Sums:
         self.total["energy"] += energy
 
     def errors(self, at_nodes: np.ndarray) -> Errors:
-        total, mesh = self.total, self.u_h.mesh
+        total, mesh = self.total, self.u_h.space.mesh
         energy = total["energy"] + sum(
             p.integrals(on_patch(condition.robin, p) * self.error(p) ** 2).sum()
             for side, condition in self.problem.boundary.items()
-            if condition.kind == "robin"
+            if condition.kind == "robin" and side in mesh.sides
             for p in patches(mesh, self.degree, side)
         )
         nodal = at_nodes - self.u_h.values - self.shift
@@ -135,7 +120,7 @@ class _Sums:
 
     def supremum(self, nodal: np.ndarray) -> tuple[float, Peak | None]:
         """The supremum lies between the Gauss points, so the worst cells are searched more closely."""
-        mesh = self.u_h.mesh
+        mesh = self.u_h.space.mesh
         best = [(nodal.max(), self.u_h.points[nodal.argmax()])]
         for (index, sizes), (count, divisions) in itertools.product(enumerate(self.by_cell), _SEARCH):
             rule = lattice(mesh.blocks[index].shape, divisions)
@@ -145,7 +130,7 @@ class _Sums:
                 p = patch(mesh, index, cells, rule)
                 u = on_patch(self.exact, p)
                 # Round-off can put a point of the lattice just outside the domain of the formula.
-                size = np.where(np.isfinite(u), np.abs(u - self.u_h.at(p) - self.shift), 0)
+                size = np.where(np.isfinite(u), np.abs(u - self.u_h.space.values(self.u_h.values, p) - self.shift), 0)
                 sizes[cells] = np.maximum(sizes[cells], size.max(axis=0))
                 q, c = np.unravel_index(size.argmax(), size.shape)
                 best.append((size[q, c], p.x[:, q, c]))
@@ -168,16 +153,3 @@ def _side_near(mesh: Mesh, point: np.ndarray) -> str | None:
 
     nearest = min(mesh.sides, key=distance)
     return nearest if distance(nearest) <= measures(mesh).h else None
-
-
-def solution_norms(exact: Field, mesh: Mesh) -> tuple[float, float, float]:
-    """The L2 norms of u, of its gradient and of its Hessian."""
-
-    def norm(f: Field) -> float:
-        points = patches(mesh, 10 if mesh.cell_count < 5000 else 2)
-        return math.sqrt(sum(p.integrals(sum(v**2 for v in evaluate(f, p.x)) + 0 * p.x[0]).sum() for p in points))
-
-    with np.errstate(all="ignore"):
-        return mesh.shared(
-            ("norms", exact), lambda: (norm(exact), norm(gradient(exact)), norm(gradient(gradient(exact))))
-        )

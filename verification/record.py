@@ -68,6 +68,7 @@ class Level(Entry):
 
     h: Size
     requested_h: Real = None
+    dim: int | None = None
     cells: int | None = None
     vertices: int | None = None
     dofs: int | None = None
@@ -75,7 +76,12 @@ class Level(Entry):
     errors: dict[str, Real]
     scaled_errors: dict[str, Real] = {}
     """L2 and H1, divided by |u|_H²."""
+    interpolation_errors: dict[str, Real] = {}
+    """The errors of the interpolant of u, where they were needed."""
+    exact_norms: dict[str, Real] = {}
+    """|u|_H² as "H2semi", and the sizes of u and its domain, from which the floor follows."""
     peak: Peak | None = None
+    note: str = ""
     mesher: str | None = None
     mesh_fingerprint: str | None = None
     solver: dict[str, Any] = {}
@@ -105,10 +111,12 @@ class StudyResult(Entry):
     parameters: dict[str, int | float | str] = {}
     status: Status
     message: str = ""
+    diagnosis: str = ""
+    """The likely causes of a failure, or what would settle an inconclusive study."""
+    notes: list[str] = []
     levels: list[Level]
     orders: dict[str, Order]
     dim: int | None = None
-    hessian_seminorm: Real = None
     command: str | None = None
     """The command that repeats this study."""
 

@@ -2,15 +2,17 @@
 
 import itertools
 import shlex
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from ..cases.case import Case
 from ..cases.errors import InputError, suggestion
 from ..cases.field import Field
-from ..cases.loading import load_case, located, overridden, shown
+from ..cases.loading import FLAGS, load_case, located, overridden, shown
 from ..cases.names import CATALOGUE
 from ..cases.problem import Problem, derive_problem, exact_solution
 from ..solver.elements import Element
@@ -39,29 +41,28 @@ class Study:
 
     @property
     def command(self) -> str | None:
-        if (file := self.case.file) is None:
+        if (file := self.case.file) is None or (self.case.solver and callable(self.case.solver.python)):
             return None
         case = self.case.name if file.parent == CATALOGUE else shown(file)
         values = [word for name, value in self.parameters.items() for word in ("--param", f"{name}={value}")]
         return shlex.join(["femverify", "run", case, "--element", self.element, *values, *self.flags])
 
 
-def plan(
-    cases: Iterable[str | Path | Case],
-    elements: Sequence[str] | str | None = None,
-    parameters: Mapping[str, Any] | None = None,
-    h: Sequence[float | str] | None = None,
-    dim: int | None = None,
-) -> list[Study]:
-    """The studies of some cases, as the options of a run change them."""
-    loaded = [overridden(load_case(case), elements, parameters, h, dim) for case in cases]
+def plan(cases: Iterable[str | Path | Case], **options: Any) -> list[Study]:
+    """The studies of some cases, as the options of a run (the keys of `FLAGS`) change them."""
+    changes = {option: value for option, value in options.items() if value is not None}
+    loaded = [overridden(load_case(case), changes) for case in cases]
     known = [name for case in loaded for name in case.parameters]
-    for name in set(parameters or ()) - set(known):
+    for name in set(changes.get("parameters", ())) - set(known):
         raise InputError(f'--param: no case of this run has a parameter "{name}"; {suggestion(name, known)}')
-    flags = ("--h", ",".join(map(str, h))) if h is not None else ()
-    flags += ("--dim", str(dim)) if dim else ()
+    flags = []
+    for option, value in changes.items():
+        if option == "expected":
+            flags += [word for norm, order in value.items() for word in ("--expect", f"{norm}={order}")]
+        elif option not in ("elements", "parameters"):
+            flags += [FLAGS[option], str(value) if np.ndim(value) == 0 else ",".join(map(str, value))]
     return [
-        Study(case, Element(element), dict(zip(case.parameters, values, strict=True)), flags)
+        Study(case, Element(element), dict(zip(case.parameters, values, strict=True)), tuple(flags))
         for case in loaded
         for element in case.study.elements
         for values in itertools.product(*case.parameters.values())

@@ -1,16 +1,21 @@
 """The unit of work: some solves on one mesh, with their errors."""
 
 import time
+from collections import defaultdict
 from dataclasses import dataclass
 
 from ..cases.problem import Problem
 from ..solver.builtin import solve
-from ..solver.geometry import measures
 from ..solver.mesh import Mesh
+from ..solver.processes import ProcessError, isolated
 from ..solver.solution import Solution, SolverError
-from .norms import Errors, error_norms
-from .recipes import Recipe
+from .measuring import measure
+from .recipes import Step
 from .record import Level
+from .solvers.commands import run_command
+from .solvers.functions import call_function
+from .solvers.outputs import Output
+from .solvers.solution_files import stored_solution
 from .study import Study
 
 
@@ -23,49 +28,67 @@ class Failure:
 
 @dataclass(frozen=True, eq=False)
 class Task:
-    """Studies with one element and exact solution, which is then evaluated once for them all."""
+    """Studies with one solver, element and exact solution, which is then evaluated once for them all."""
 
-    recipe: Recipe
+    step: Step
     studies: tuple[Study, ...]
-
-    @property
-    def cost(self) -> float:
-        return self.recipe.estimated_cells() * self.studies[0].element.degree ** 3 * len(self.studies)
+    interpolant: bool = False
 
 
-def perform(task: Task, mesh: Mesh) -> list[Level | Failure]:
+def perform(task: Task, mesh: Mesh | None) -> list[Level | Failure]:
+    solver = task.studies[0].case.solver
+    if not (solver and isinstance(solver.python, str)):
+        return _perform(task, mesh)
+    # In a process of its own, a solver that hangs or takes the interpreter down fails only its study.
+    try:
+        return isolated(_perform, task, mesh, timeout=solver.timeout)
+    except ProcessError as error:
+        return [_failure(task, f"{solver.python} {error}")] * len(task.studies)
+
+
+def _failure(task: Task, cause: str) -> Failure:
+    recipe = task.step.recipe
+    place = (
+        f"h = {recipe.h:.4g}"
+        if recipe and recipe.h
+        else getattr((recipe and recipe.source) or task.step.solution, "name", "")
+    )
+    return Failure(f"The solver failed at {place}: {cause}")
+
+
+def _perform(task: Task, mesh: Mesh | None) -> list[Level | Failure]:
     outcomes: dict[Study, Level | Failure] = {}
-    solved: dict[Study, tuple[Problem, Solution]] = {}
+    batches: dict[object, dict[Study, tuple[Problem, Output]]] = defaultdict(dict)
     seconds = {}
     for study in task.studies:
-        problem, start = study.problem(mesh), time.perf_counter()
-        try:
-            solved[study] = problem, solve(problem, mesh, study.element)
-        except SolverError as error:
-            outcomes[study] = Failure(str(error))
-        seconds[study] = time.perf_counter() - start
-    if solved:
         start = time.perf_counter()
-        errors = error_norms(task.studies[0].exact(mesh.dim), list(solved.values()))
-        norms = (time.perf_counter() - start) / len(solved)
-        for (study, (_, solution)), found in zip(solved.items(), errors, strict=True):
-            outcomes[study] = _level(task.recipe, solution, found, {"solve": seconds[study], "norms": norms})
+        try:
+            problem, output = _solved(study, task.step, mesh)
+            batches[output.space if isinstance(output, Solution) else study][study] = problem, output
+        except SolverError as error:
+            outcomes[study] = _failure(task, str(error))
+        seconds[study] = time.perf_counter() - start
+    for batch in batches.values():
+        start = time.perf_counter()
+        try:
+            levels = measure(next(iter(batch)), list(batch.values()), mesh, task.interpolant)
+        except SolverError as error:
+            outcomes |= dict.fromkeys(batch, _failure(task, str(error)))
+            continue
+        for study, level in zip(batch, levels, strict=True):
+            level.requested_h = task.step.recipe.h if task.step.recipe else None
+            level.seconds = {"solve": seconds[study], "norms": (time.perf_counter() - start) / len(batch)}
+            outcomes[study] = level
     return [outcomes[study] for study in task.studies]
 
 
-def _level(recipe: Recipe, solution: Solution, errors: Errors, seconds: dict[str, float]) -> Level:
-    mesh = solution.mesh
-    return Level(
-        h=measures(mesh).h,
-        requested_h=recipe.h,
-        cells=mesh.cell_count,
-        vertices=len(mesh.points),
-        dofs=len(solution.values),
-        quality=measures(mesh).quality,
-        errors=errors.norms,
-        peak=errors.peak,
-        mesher=mesh.generator,
-        mesh_fingerprint=mesh.fingerprint,
-        solver=solution.info,
-        seconds=seconds,
-    )
+def _solved(study: Study, step: Step, mesh: Mesh | None) -> tuple[Problem, Output]:
+    if mesh is None:
+        assert step.solution
+        return stored_solution(study, step.solution)
+    problem, solver = study.problem(mesh), study.case.solver
+    if solver is None:
+        return problem, solve(problem, mesh, study.element)
+    if solver.command:
+        return problem, run_command(study, step, problem, mesh)
+    return problem, call_function(study, problem, mesh)

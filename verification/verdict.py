@@ -1,27 +1,26 @@
 """Does each error fall at its expected order? `docs/verdicts.md` gives the rule and its reasons."""
 
 import math
-import re
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..cases.errors import InputError, suggestion
+from .diagnosis import SOLVER_NOISE, diagnose, is_pointwise
 from .record import Order, Status, worst
-from .shortfall import Pattern, asymptotic_range, classify, fit_within_noise
-from .statistics import pairwise_rates
+from .shortfall import Evidence, Pattern
+from .statistics import fit_power_law, pairwise_rates
 
 if TYPE_CHECKING:
     import pandas
 
+MAX_LEVELS = 1000
 ROUND_OFF = 1e-11
 """The default floor: a solution of size one, in double precision, with a condition number of 10⁵."""
-SOLVER_NOISE = 1e-8
-"""What iterative solvers leave at their usual tolerances."""
-_POINTWISE = re.compile(r"inf|max|sup|∞|loo|nodal", re.IGNORECASE)
 
 _FINDINGS: dict[Pattern, tuple[Status, str]] = {
     "on order": (Status.PASS, ""),
@@ -35,20 +34,23 @@ _FINDINGS: dict[Pattern, tuple[Status, str]] = {
     "not finite": (Status.FAIL, "an error is not finite"),
     "divergence": (Status.FAIL, "the error grows"),
     "plateau": (Status.FAIL, "the error levels off"),
+    "solver floor": (Status.FAIL, "the error stalls at a small size, above the floor"),
+    "falling away": (Status.FAIL, "falling away from the order"),
     "lost order": (Status.FAIL, "below the expected order"),
 }
 
 
 @dataclass(frozen=True, repr=False)
 class Verdict:
-    """The worst status of the `orders`, with the reason."""
+    """The worst status of the `orders`, with what was found and, for a failure, the likely causes."""
 
     status: Status
     orders: dict[str, Order]
     message: str
+    diagnosis: str
 
     def __repr__(self) -> str:
-        return f"{self.status}: {self.message}" if self.message else str(self.status)
+        return "\n".join(filter(None, [self.status, self.message, self.diagnosis]))
 
     def __bool__(self) -> bool:
         """`assert judge(...)` must not hold for a failure."""
@@ -85,11 +87,13 @@ def judge(
     sizes = sizes[coarse_first]
     if (repeated := np.flatnonzero(-np.diff(np.log(sizes)) < 1e-9)).size:
         raise InputError(f"the size {sizes[repeated[0]]:g} is repeated")
+    if len(sizes) > MAX_LEVELS:
+        raise InputError(f"there are {len(sizes)} levels; the limit is {MAX_LEVELS}")
     if not len(expected):
         raise InputError("no expected order is given")
     if tolerance is not None and not 0 <= tolerance < math.inf:
         raise InputError(f"the tolerance must be zero or more, not {tolerance}")
-    orders = {}
+    judges = {}
     for norm, order in expected.items():
         if norm not in errors:
             raise InputError(f'there are no errors for "{norm}"; {suggestion(norm, errors.keys())}')
@@ -104,7 +108,11 @@ def judge(
         if lowest is not None and not 0 <= lowest < math.inf:
             raise InputError(f"the floor must be zero or more, not {lowest}")
         defined = np.array([error is not None for error in errors[norm]], dtype=bool)[coarse_first]
-        orders[norm] = _judge_norm(norm, sizes, values[coarse_first], defined, order, tolerance, lowest)
+        judges[norm] = partial(_judge_norm, norm, sizes, values[coarse_first], defined, order, tolerance, lowest)
+    orders = {norm: judged(alone=False) for norm, judged in judges.items()}
+    doubted = [norm for norm, order in orders.items() if not order.status.ok]
+    if len(doubted) == 1 < len(orders):
+        orders[doubted[0]] = judges[doubted[0]](alone=True)
     return verdict_of(orders)
 
 
@@ -114,7 +122,8 @@ def verdict_of(orders: dict[str, Order]) -> Verdict:
     for norm, order in orders.items():
         if order.status == status and order.message:
             findings.setdefault(order.message, []).append(norm)
-    return Verdict(status, orders, "\n".join(f"{', '.join(norms)}: {text}" for text, norms in findings.items()))
+    message = "\n".join(f"{', '.join(norms)}: {text}" for text, norms in findings.items())
+    return Verdict(status, orders, message, diagnose(orders))
 
 
 def _numbers(values: Any, name: str) -> np.ndarray:
@@ -132,6 +141,7 @@ def _judge_norm(
     expected: float,
     tolerance: float | None,
     floor: float | None,
+    alone: bool,
 ) -> Order:
     rates: list[float | None] = [None] * len(h)
     for n in np.flatnonzero(np.isfinite(errors) & (errors > 0))[1:]:
@@ -158,12 +168,21 @@ def _judge_norm(
     used = used[: _above_floor(h[used], errors[used], expected - tolerance, lowest)]
     if len(used) < 2:
         return result("noise" if errors[defined].max() <= 10 * lowest and len(h) > 1 else "too few levels")
-    pointwise = bool(_POINTWISE.search(norm))
-    pattern = classify(h[used], errors[used], expected, tolerance, pointwise)
+    evidence = Evidence(h[used], errors[used], expected, tolerance, is_pointwise(norm))
+    pattern = evidence.pattern(alone)
     if floor is None and errors[used].max() < SOLVER_NOISE and pattern in ("divergence", "plateau"):
         pattern = "noise"
-    used = used[asymptotic_range(h[used], errors[used], expected, pointwise) :]
-    return result(pattern, levels=used.tolist(), **fit_within_noise(h[used], errors[used], expected, pointwise))
+    # An error that stalls this far down, after it fell as it should, has met the tolerance of a linear solver.
+    if (
+        pattern in ("divergence", "plateau", "falling away")
+        and evidence.has_converged
+        and errors[used[-1]] < 100 * SOLVER_NOISE
+    ):
+        pattern = "solver floor"
+    used = used[evidence.asymptotic_start() :]
+    fit = fit_power_law(h[used], errors[used])
+    figures = {name: getattr(fit, name) for name in ("constant", "standard_error", "interval", "r_squared")}
+    return result(pattern, levels=used.tolist(), observed=fit.order, **figures)
 
 
 def _above_floor(h: np.ndarray, errors: np.ndarray, slowest: float, floor: float) -> int:

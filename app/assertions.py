@@ -1,0 +1,43 @@
+"""One-line assertions. Under pytest, their studies also go into the summary and the reports."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from ..cases.case import Case
+    from ..verification.record import Results, StudyResult
+
+recorders: list[list["StudyResult"]] = []
+"""The plugin keeps a list here while a test runs."""
+
+
+def assert_converges(case: "str | Path | Case", **options: Any) -> "Results":
+    """Runs a case with the keywords of `femverify.verification.run`, and asserts that every study passes."""
+    __tracebackhide__ = True
+    from ..verification.runner import run
+
+    return assert_passes(run(case, **options))
+
+
+def assert_orders(
+    h: Any, errors: Mapping[str, Any], expected: Mapping[str, float], *, name: str = "", **options: Any
+) -> "Results":
+    """Asserts that `femverify.verification.judge` passes these numbers. `name` labels them in the reports."""
+    __tracebackhide__ = True
+    from ..verification.checking import study_of_numbers
+    from ..verification.record import Results
+
+    return assert_passes(Results.of([study_of_numbers(name, h, errors, expected, **options)]))
+
+
+def assert_passes(results: "Results") -> "Results":
+    """Inconclusive is not a pass."""
+    __tracebackhide__ = True
+    from ..reports.terminal import format_study
+
+    if recorders:
+        recorders[-1].extend(results.studies)
+    if not results.status.ok:
+        raise AssertionError("\n\n".join(format_study(study) for study in results.studies if not study.status.ok))
+    return results

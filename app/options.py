@@ -1,0 +1,55 @@
+"""Flags that several commands share, and reading their values."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from ..cases.errors import InputError
+
+DEFAULT_OUT = Path("femverify-report")
+Out = Annotated[Path, typer.Option(metavar="DIR", help="The folder for the reports.")]
+Formats = Annotated[str | None, typer.Option("--format", metavar="LIST", help="Of json,csv,tex. Default: all.")]
+Json = Annotated[bool, typer.Option("--json", help="Print JSON instead of text.")]
+Table = Annotated[str, typer.Argument(metavar="TABLE", help="A file, or - for standard input.")]
+X = Annotated[str | None, typer.Option("--x", metavar="COLUMN", help="The column of sizes.")]
+XKind = Annotated[str | None, typer.Option(metavar="h|dt|n|cells|dofs", help="What they are; n is cells per side.")]
+TableDim = Annotated[int | None, typer.Option(metavar="D", help="The dimension, for counts of cells or unknowns.")]
+Expect = Annotated[list[str] | None, typer.Option(metavar="NAME=ORDER", help="An expected order. Repeat it for more.")]
+Floor = Annotated[float | None, typer.Option(metavar="E", help="Errors under this are round-off.")]
+Tolerance = Annotated[float | None, typer.Option(metavar="T", help="The shortfall in an order that still passes.")]
+Param = Annotated[list[str] | None, typer.Option(metavar="NAME=V,V", help="The values of a parameter.")]
+Dim = Annotated[int | None, typer.Option(metavar="D", help="Move the case to the interval, square or cube.")]
+Verbose = Annotated[bool, typer.Option("--verbose", "-v", help="Print the tables of every study.")]
+
+
+def split(values: list[str] | None) -> list[str] | None:
+    """The items of a flag that is repeated, or separated by commas, or both."""
+    return [item.strip() for value in values for item in value.split(",")] if values else None
+
+
+def pairs(flag: str, values: list[str] | None) -> dict[str, str]:
+    found = {}
+    for value in values or []:
+        name, equals, rest = (part.strip() for part in value.rpartition("="))
+        if not (name and equals and rest):
+            raise InputError(f'{flag}: expected NAME=VALUE, not "{value}"')
+        if name in found:
+            raise InputError(f'{flag}: "{name}" is given twice')
+        found[name] = rest
+    return found
+
+
+def parameters(values: list[str] | None) -> dict[str, list[str]]:
+    return {name: listed.split(",") for name, listed in pairs("--param", values).items()}
+
+
+def orders(values: list[str] | None) -> dict[str, float]:
+    from ..verification.tables.numbers import to_number
+
+    try:
+        return {name: to_number(order, {"."}) for name, order in pairs("--expect", values).items()}
+    except InputError:
+        raise
+    except ValueError as error:
+        raise InputError(f"--expect: {error}") from None

@@ -1,0 +1,107 @@
+"""What gmsh reads: its own meshes, and geometry. gmsh may crash on a bad file, so this runs isolated."""
+
+import re
+import tempfile
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..cases.errors import InputError
+from ..cases.text import decode
+from .gmsh_session import HXT, gmsh_session
+from .mesh_building import Group
+from .raw_mesh import RawMesh
+from .shapes import SHAPES, Shape
+from .topology import row_keys
+
+_SHAPES = {(shape.dim, len(shape.vertices)): shape for shape in SHAPES.values()}
+
+
+def read_msh(data: bytes, path: Path) -> RawMesh:
+    """A mesh file of format 2 or 4, in text or binary."""
+    if not re.match(rb"\s*\$MeshFormat\s+\S+ 1 ", data):
+        data = decode(data, str(path)).lstrip().encode()
+    if b"$EndElements" not in data or not re.search(rb"\$End\w+\s*$", data[-1000:]):
+        raise InputError(f"{path}: the file is cut short, or has no $Elements")
+    for header in re.finditer(rb"(?m)^\$(Nodes|Elements)\s+(\d+)(?: (\d+))?", data):
+        if (count := max(int(n[:30]) for n in header.groups(b"0")[1:])) > len(data):
+            raise InputError(f"{path}: the header claims {count} {header[1].decode().lower()}, too many for its size")
+    # gmsh would run an options file that lies beside the mesh, and takes any unknown content for a script.
+    with tempfile.TemporaryDirectory() as folder, gmsh_session({}) as gmsh:
+        (copy := Path(folder) / "mesh.msh").write_bytes(data)
+        gmsh.merge(str(copy))
+        return extract(gmsh)
+
+
+def mesh_geometry(path: Path, h: float | None, options: dict[str, float]) -> RawMesh:
+    """A .geo, STEP, IGES or BREP file in cells of size `h`, or of its own sizes."""
+    with gmsh_session({"Mesh.Algorithm3D": HXT, **options}) as gmsh:
+        if h and hasattr(gmsh, "parser"):
+            gmsh.parser.setNumber("h", [h])
+        gmsh.merge(str(path))
+        gmsh.model.mesh.clear()
+        for name in ("Mesh.MeshSizeMin", "Mesh.MeshSizeMax") if h else ():
+            gmsh.option.setNumber(name, h)
+        if (dim := gmsh.model.getDimension()) < 1:
+            raise InputError(f"{path}: defines no curve, surface or volume")
+        gmsh.model.mesh.generate(dim)
+        # Without physical groups, the boundary keeps the numbers that the geometry gives it.
+        for _, tag in [] if gmsh.model.getPhysicalGroups(dim - 1) else gmsh.model.getEntities(dim - 1):
+            gmsh.model.addPhysicalGroup(dim - 1, [tag], tag)
+        entities = [
+            tag for g in gmsh.model.getPhysicalGroups(dim) for tag in gmsh.model.getEntitiesForPhysicalGroup(*g)
+        ]
+        for entity in set(entities) or [tag for _, tag in gmsh.model.getEntities(dim)]:
+            if not len(gmsh.model.mesh.getElementTypes(dim, entity)):
+                raise InputError(f"{path}: gmsh could not mesh entity {entity} of dimension {dim}")
+        return extract(gmsh, sorted(set(entities)) or None, f"gmsh {gmsh.__version__}")
+
+
+def extract(gmsh: Any, entities: list[int] | None = None, generator: str | None = None) -> RawMesh:
+    """The current model's mesh, or the part of it on some entities of the top dimension."""
+    mesh = gmsh.model.mesh
+    tags, coordinates, _ = mesh.getNodes(returnParametricCoord=False)
+    order = np.argsort(tags)
+    tags = tags[order]
+    dim = max((d for d in (1, 2, 3) if len(mesh.getElementTypes(d))), default=0)
+
+    def elements(dim: int, entities: Any) -> dict[Shape | None, tuple[np.ndarray, np.ndarray]]:
+        """The tags and the nodes (element, node), by shape."""
+        parts: dict[int, list[tuple[np.ndarray, np.ndarray]]] = {}
+        for entity in entities:
+            for kind, numbers, nodes in zip(*mesh.getElements(dim, entity), strict=True):
+                parts.setdefault(kind, []).append((numbers, np.searchsorted(tags, nodes).reshape(len(numbers), -1)))
+        found = {}
+        for kind, pieces in parts.items():
+            name, *_, vertices = mesh.getElementProperties(kind)
+            if (shape := _SHAPES.get((dim, vertices))) in found or (dim and shape is None):
+                raise InputError(f"cells of type {name} are not supported here")
+            found[shape] = tuple(np.concatenate(arrays) for arrays in zip(*pieces, strict=True))
+        return found
+
+    cells, cell_tags = [], []
+    for shape, (numbers, nodes) in elements(dim, entities or [-1]).items() if dim else ():
+        assert shape
+        # Format 2 lists a cell once for each physical group that holds it.
+        once = np.sort(np.unique(row_keys(nodes[:, : len(shape.vertices)]), return_index=True)[1])
+        cells.append((shape, nodes[once]))
+        cell_tags.append(numbers[once])
+    groups = []
+    for _, number in gmsh.model.getPhysicalGroups(dim - 1) if dim else ():
+        members = elements(dim - 1, gmsh.model.getEntitiesForPhysicalGroup(dim - 1, number))
+        for shape, (_, nodes) in members.items():
+            facets = nodes[:, : len(shape.vertices) if shape else 1]
+            groups.append(Group(gmsh.model.getPhysicalName(dim - 1, number) or None, int(number), facets))
+    raw = RawMesh(np.reshape(coordinates, (-1, 3))[order], cells, groups, generator=generator)
+    for view in gmsh.view.getTags() if cells else ():
+        option = f"View[{gmsh.view.getIndex(view)}]"
+        last = int(gmsh.option.getNumber(f"{option}.NbTimeStep")) - 1
+        kind, where, values, _, components = gmsh.view.getHomogeneousModelData(view, last)
+        if components == 1 and kind in ("NodeData", "ElementData"):
+            at = dict(zip(where.tolist(), values.tolist(), strict=True))
+            target, wanted = (
+                (raw.point_data, tags) if kind == "NodeData" else (raw.cell_data, np.concatenate(cell_tags))
+            )
+            target[gmsh.option.getString(f"{option}.Name")] = np.array([at.get(t, np.nan) for t in wanted.tolist()])
+    return raw

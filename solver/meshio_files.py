@@ -1,0 +1,69 @@
+"""What meshio reads: Medit, VTU and VTK. It may hang or exit on a bad file, so this runs isolated."""
+
+import re
+import tempfile
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..cases.errors import InputError
+from ..cases.text import decode
+from .mesh_building import Group
+from .raw_mesh import RawMesh
+from .shapes import SHAPES, Shape
+
+MESHIO_TYPES = {
+    "interval": "line",
+    "triangle": "triangle",
+    "quadrilateral": "quad",
+    "tetrahedron": "tetra",
+    "hexahedron": "hexahedron",
+}
+MESHIO_FORMATS = {".mesh": "medit", ".meshb": "medit", ".vtu": "vtu", ".vtk": "vtk"}
+_TAGS = ("medit:ref", "gmsh:physical", "CellEntityIds", "side", "Label")
+
+
+def _shape(kind: str) -> Shape | None:
+    kind = re.sub(r"\d+$", "", kind.lower().removeprefix("vtk_lagrange_")).replace("curve", "line")
+    return next((SHAPES[name] for name, short in MESHIO_TYPES.items() if kind in (name, short)), None)
+
+
+def read_with_meshio(data: bytes, path: Path) -> RawMesh:
+    import meshio
+
+    suffix = path.suffix.lower()
+    if suffix == ".mesh":
+        data = re.sub(r"(?m)^[ \t]+", "", decode(data, str(path))).encode()
+    with tempfile.TemporaryDirectory() as folder:
+        (copy := Path(folder) / f"mesh{suffix}").write_bytes(data)
+        mesh: Any = getattr(meshio, MESHIO_FORMATS[suffix]).read(str(copy))  # meshio.read would call sys.exit
+    dim = max((block.dim for block in mesh.cells), default=0)
+    top: dict[Shape, list[int]] = {}
+    for n, block in enumerate(mesh.cells):
+        if block.dim == dim:
+            if (shape := _shape(block.type)) is None:
+                raise InputError(f"{path}: cells of type {block.type} are not supported")
+            top.setdefault(shape, []).append(n)
+    tags = next((mesh.cell_data[name] for name in _TAGS if name in mesh.cell_data), [])
+    tagged: dict[int, list[np.ndarray]] = {}
+    for block, numbers in zip(mesh.cells, tags, strict=False):
+        for number in np.unique(numbers) if block.dim == dim - 1 else ():
+            corners = len(shape.vertices) if (shape := _shape(block.type)) else 1
+            tagged.setdefault(int(number), []).append(block.data[np.ravel(numbers) == number, :corners])
+    order = [n for blocks in top.values() for n in blocks]
+    by_cell = {name: np.concatenate([arrays[n] for n in order]) for name, arrays in mesh.cell_data.items() if order}
+
+    def scalars(fields: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+        return {name: values.ravel() for name, values in fields.items() if values.size == len(values)}
+
+    return RawMesh(
+        np.asarray(mesh.points, dtype=float),
+        [
+            (shape, np.concatenate([mesh.cells[n].data for n in blocks]).astype(np.intp))
+            for shape, blocks in top.items()
+        ],
+        [Group(None, number, np.concatenate(facets).astype(np.intp)) for number, facets in tagged.items() if number],
+        scalars(mesh.point_data),
+        scalars(by_cell),
+    )

@@ -1,0 +1,119 @@
+"""Other processes, with a time limit, and with none left behind."""
+
+import atexit
+import os
+import pickle
+import secrets
+import signal
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
+from pathlib import Path
+from typing import Any, TypeVar
+
+from ..cases.errors import InputError
+
+T = TypeVar("T")
+MAX_LOG_BYTES = 2**28
+_MARK = "FEMVERIFY_PROCESS"
+_running: dict[str, subprocess.Popen[bytes]] = {}
+
+
+class ProcessError(RuntimeError):
+    """How a process ended, to follow its name, and then the end of its log."""
+
+
+def log_tail(log: Path, lines: int = 15) -> str:
+    with log.open("rb") as file:
+        file.seek(max(0, log.stat().st_size - 4000))
+        tail = file.read().decode(errors="replace").strip().splitlines()[-lines:]
+    return "\nThe end of its log:\n" + "\n".join(f"  {line}" for line in tail) if tail else ""
+
+
+def _stop(mark: str) -> None:
+    """Kills a process with its group, and any descendant that left the group but inherited the mark."""
+    import psutil
+
+    if (process := _running.pop(mark, None)) is None:
+        return
+    with suppress(OSError):
+        os.killpg(process.pid, signal.SIGKILL) if hasattr(os, "killpg") else process.kill()
+    process.wait()
+    for other in psutil.process_iter():
+        with suppress(psutil.Error, OSError):
+            if other.environ().get(_MARK) == mark:
+                other.kill()
+
+
+@atexit.register
+def stop_all() -> None:
+    for mark in list(_running):
+        _stop(mark)
+
+
+def run_process(
+    arguments: Sequence[str], folder: Path | None, log: Path, timeout: float, variables: Mapping[str, str] | None = None
+) -> None:
+    """Runs without a shell, with all output going to `log`. Raises `ProcessError` unless it exits with 0."""
+    mark, deadline = secrets.token_hex(8), time.monotonic() + timeout
+    environment = {**os.environ, **(variables or {}), _MARK: mark}
+    with log.open("wb") as file:
+        try:
+            process = subprocess.Popen(
+                arguments,
+                cwd=folder,
+                env=environment,
+                stdin=subprocess.DEVNULL,
+                stdout=file,
+                stderr=file,
+                start_new_session=True,
+            )
+        except (OSError, ValueError) as error:
+            raise ProcessError(f"could not be started: {error}") from None
+    _running[mark] = process
+    try:
+        while process.poll() is None and time.monotonic() < deadline and log.stat().st_size < MAX_LOG_BYTES:
+            with suppress(subprocess.TimeoutExpired):
+                process.wait(0.02)
+        code = process.returncode
+    finally:
+        _stop(mark)
+    if code is None:
+        late = time.monotonic() >= deadline
+        limit = f"the time limit of {timeout:g} s" if late else f"the limit of {MAX_LOG_BYTES // 2**20} MB of output"
+        raise ProcessError(f"was stopped at {limit}.{log_tail(log)}")
+    if code:
+        ending = f"exited with code {code}" if code > 0 else f"was killed by signal {-code} ({signal.strsignal(-code)})"
+        raise ProcessError(f"{ending}.{log_tail(log)}")
+
+
+def isolated(function: Callable[..., T], *arguments: Any, timeout: float) -> T:
+    """`function(*arguments)` in a new interpreter. An `InputError` comes through; a crash is a `ProcessError`."""
+    with tempfile.TemporaryDirectory(prefix="femverify-") as name:
+        folder = Path(name)
+        (folder / "call").write_bytes(pickle.dumps((function, arguments)))
+        # -P keeps a file of the user's in the working directory from standing in for a library.
+        command = [sys.executable, "-P", "-m", __name__, name]
+        run_process(command, None, folder / "log", timeout, {"PYTHONPATH": os.pathsep.join(filter(None, sys.path))})
+        if not (folder / "result").exists():
+            raise ProcessError(f"ended its process before it returned.{log_tail(folder / 'log')}")
+        result = pickle.loads((folder / "result").read_bytes())
+    if isinstance(result, InputError):
+        raise result
+    return result
+
+
+def _serve(folder: Path) -> None:
+    function, arguments = pickle.loads((folder / "call").read_bytes())
+    try:
+        result = function(*arguments)
+    except InputError as error:
+        result = InputError(str(error))
+    (folder / "result").write_bytes(pickle.dumps(result))
+
+
+if __name__ == "__main__":
+    _serve(Path(sys.argv[1]))

@@ -1,0 +1,67 @@
+"""Uniform refinement that keeps the shapes of the cells."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from .elements import lagrange
+from .geometry import block_nodes, facet_groups, geometry_basis
+from .mesh import Block, Mesh
+from .mesh_building import Group, build_mesh
+from .shapes import Shape
+from .space import lagrange_space
+
+
+def _children(shape: Shape) -> list[np.ndarray]:
+    """The ways to split a cell, each as the nodes (child, vertex) of its quadratic basis.
+
+    A tetrahedron has three, one for each diagonal of the octahedron left between its corners. That diagonal is
+    the first two vertices of the last child.
+    """
+    nodes, v = lagrange(shape, 2).nodes.points, shape.vertices
+
+    def middle(a: int, b: int) -> int:
+        return int(np.abs(nodes - (v[a] + v[b]) / 2).sum(axis=1).argmin())
+
+    corners = [[middle(a, b) for b in range(len(v))] for a in range(len(v))]
+    if shape.name == "triangle":
+        corners.append([middle(0, 1), middle(1, 2), middle(0, 2)])
+    if shape.name != "tetrahedron":
+        return [np.array(corners)]
+    ways = []
+    for a, b, c, d in ((0, 1, 2, 3), (0, 2, 1, 3), (0, 3, 1, 2)):
+        ring = [middle(a, c), middle(a, d), middle(b, d), middle(b, c)]
+        ways.append(np.array(corners + [[middle(a, b), middle(c, d), ring[n - 1], ring[n]] for n in range(4)]))
+    return ways
+
+
+def refine_mesh(mesh: Mesh) -> Mesh:
+    """Halves every edge. Curved cells keep their map, and the sides their names.
+
+    Tetrahedra are cut along the shortest inner diagonal; a fixed choice can flatten them level by level.
+    """
+    space = lagrange_space(mesh, 2)
+    blocks = []
+    for index, (block, dofs) in enumerate(zip(mesh.blocks, space.dofs, strict=True)):
+        ways = np.array(_children(block.shape))
+        ends = space.points[dofs[ways[:, -1, :2]]]
+        choice = np.linalg.norm(ends[:, 0] - ends[:, 1], axis=2).argmin(axis=0)
+        vertices = dofs.T[np.arange(len(choice))[:, None, None], ways[choice]]
+        curved = None
+        if block.curved is not None:
+            basis = geometry_basis(block)
+            xi = lagrange(block.shape, 1).at(basis.nodes)[0].T @ space.basis(index).nodes.points[ways]
+            maps = basis.tabulate(xi.reshape(-1, mesh.dim))[0].T.reshape(len(ways), -1, basis.size)
+            curved = (maps[choice] @ block_nodes(mesh, index).T).reshape(-1, basis.size, mesh.dim)
+        blocks.append(Block(block.shape, vertices.reshape(-1, vertices.shape[2]), curved))
+    groups = []
+    for side in mesh.sides.values():
+        facets = []
+        for index, facet, cells in facet_groups(side):
+            basis = space.basis(index)
+            small = _children(basis.shape)[0][:, basis.shape.facets].reshape(-1, side.facets.shape[1])
+            small = small[np.isin(small, basis.facet_nodes(facet)).all(axis=1)]
+            facets.append(space.dofs[index].T[cells][:, small].reshape(-1, small.shape[1]))
+        groups.append(Group(side.name, side.number, np.concatenate(facets)))
+    fine = build_mesh(space.points, blocks, groups)
+    return replace(fine, sides={name: replace(s, labels=mesh.sides[name].labels) for name, s in fine.sides.items()})

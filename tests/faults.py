@@ -1,0 +1,66 @@
+"""A small solver into which one fault at a time can be planted."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import scipy.sparse.linalg as spla
+
+from femverify.solver import Element, Solution
+from femverify.solver.assembly import assemble_vector
+from femverify.solver.forms import bilinear_form, dirichlet_values, form, is_symmetric, linear_form, matrix, vector
+from femverify.solver.geometry import measures, patches
+from femverify.solver.space import lagrange_space
+from femverify.solver.systems import linear_system
+
+FAULTS = (
+    "source read at a vertex",
+    "one-point load rule",
+    "source 0.1% off",
+    "stiffness 1% off",
+    "flux dropped",
+    "boundary data shifted by h/4",
+    "one boundary node left free",
+    "loose iterative solve",
+    "one load entry dropped",
+    "single precision",
+    "weak penalty",
+)
+
+
+@dataclass(frozen=True)
+class Planted:
+    fault: str | None
+
+    def __call__(self, problem, mesh, element):
+        fault, space = self.fault, lagrange_space(mesh, Element(element).degree)
+        terms, load = bilinear_form(problem), vector(space, form(problem.source))
+        flux = vector(space, linear_form(problem)) - load
+        fixed, u = dirichlet_values(space, problem)
+        if fault == "source read at a vertex":
+            corner = problem.source(*mesh.points[mesh.cells[:, 0]].T)
+            load = assemble_vector(space, patches(mesh, space.degree + 2), lambda p: corner[None, p.cells])
+        elif fault == "one-point load rule":
+            load = assemble_vector(space, patches(mesh, 1), lambda p: problem.source(*p.x))
+        elif fault == "source 0.1% off":
+            load = 1.001 * load
+        elif fault == "stiffness 1% off":
+            terms = tuple((weight * (1.01 if integral.test else 1), integral) for weight, integral in terms)
+        elif fault == "flux dropped":
+            flux = 0
+        elif fault == "boundary data shifted by h/4":
+            fixed, u = dirichlet_values(replace(space, points=space.points + measures(mesh).h / 4), problem)
+        elif fault == "one boundary node left free":
+            node = np.flatnonzero(fixed)[np.linalg.norm(space.points[fixed] - 0.3, axis=1).argmin()]
+            fixed[node], u[node] = False, 0
+        elif fault == "one load entry dropped":
+            load[np.linalg.norm(space.points - 0.37, axis=1).argmin()] = 0
+        A, b = matrix(space, terms), load + flux
+        if fault == "loose iterative solve":
+            u[~fixed] = spla.cg(A[~fixed][:, ~fixed], (b - A @ u)[~fixed], rtol=1e-4)[0]
+            return Solution(space, u)
+        if fault == "single precision":
+            A = A.astype(np.float32).astype(float)
+        elif fault == "weak penalty":
+            A.setdiag(A.diagonal() + 20 * fixed)
+            b, fixed = b + 20 * u, np.zeros_like(fixed)
+        return Solution(space, linear_system(space, terms, fixed, is_symmetric(problem), A).solve(b, u)[0])

@@ -1,0 +1,84 @@
+"""Faults in a real solver, through the whole of `run`."""
+
+import pytest
+from faults import FAULTS, Planted
+
+from femverify.cases import Case
+from femverify.verification import Budget, run
+
+SQUARE = {"domain": "square", "h": ["1/4", "1/8", "1/16", "1/32", "1/64"]}
+CASE = Case(exact="exp(x + y/2)*cos(2*y)", equation={"reaction": 1}, boundary={"xmax": "neumann"}, mesh=SQUARE)
+DIAGNOSES = {
+    "source read at a vertex": ["data taken at the wrong point"],
+    "one-point load rule": ["quadrature rule"],
+    "source 0.1% off": ["wrong data"],
+    "stiffness 1% off": ["wrong data"],
+    "flux dropped": ["dropped flux", 'side "xmax"'],
+    "boundary data shifted by h/4": ["data taken at the wrong point", "side"],
+    "one boundary node left free": ["local", "side"],
+    "loose iterative solve": ["solve"],
+    "one load entry dropped": ["local", "0.37"],
+    "single precision": ["round-off"],
+    "weak penalty": ["side"],
+}
+
+
+@pytest.mark.parametrize("fault", FAULTS)
+def test_each_fault_is_caught_and_its_diagnosis_fits(fault):
+    (study,) = run(CASE, solver=Planted(fault), elements="P2").studies
+    assert study.status == "fail"
+    assert all(words in study.diagnosis for words in DIAGNOSES[fault]), study.diagnosis
+    assert "the solver is the likely cause" in study.diagnosis
+
+
+@pytest.mark.parametrize("fault", ["stiffness 1% off", "flux dropped", "one boundary node left free"])
+def test_faults_in_p1(fault):
+    assert run(CASE, solver=Planted(fault)).status == "fail"
+
+
+def test_the_same_solver_passes_with_no_fault():
+    assert run(CASE, solver=Planted(None), elements=["P1", "P2"]).status == "pass"
+
+
+def test_a_rough_solution_is_told_from_a_bad_solver():
+    (study,) = run(Case(exact="(x^2 + y^2)^(3/4)", mesh=SQUARE), elements="P2").studies
+    assert study.status == "fail" and "rough solution or the meshes, not the solver" in study.diagnosis
+
+
+def test_an_unresolved_solution_is_refined_not_failed():
+    case = Case(exact="sin(40*x)*cos(33*y)", mesh={"domain": "square", "h": ["1/3", "1/6", "1/12"]})
+    assert run(case, refine=False).status == "inconclusive"
+    (study,) = run(case).studies
+    assert study.status == "pass" and len(study.levels) > 3 and "Added" in study.notes[0]
+
+
+@pytest.mark.parametrize(
+    ("refine", "levels", "note"),
+    [
+        (False, 1, "turned off"),
+        (Budget(levels=1), 2, "budget is 1 added"),
+        (Budget(unknowns=120), 2, "120 unknowns"),
+        (Budget(seconds=0), 1, "0 s"),
+    ],
+)
+def test_refinement_keeps_to_its_budget(refine, levels, note):
+    (study,) = run("sinsin", elements="P1", h=[1 / 4], refine=refine).studies
+    assert (study.status, len(study.levels)) == ("inconclusive", levels) and note in study.notes[-1]
+
+
+def test_a_resonance_on_the_finest_level_does_not_fail_a_sound_solver():
+    assert run("sincosd", dim=1, elements="P1", parameters={"beta": -10}, h=["1/2", "1/4", "1/8"]).status == "pass"
+
+
+def test_the_user_sets_orders_tolerance_and_floor():
+    options = {"elements": "P1", "h": ["1/8", "1/16", "1/32"], "refine": False}
+    assert run("sinsin", expected={"l2": 3}, **options).status == "fail"
+    assert run("sinsin", expected={"L2": 3}, tolerance=1.2, **options).status == "pass"
+    assert run("sinsin", floor=1, **options).status == "exact"
+
+
+@pytest.mark.parametrize("exact", ["1e-12*exp(x)*cos(2*y)", "1e6 + exp(x)*cos(2*y)", "1e9*exp(x)*cos(2*y)"])
+def test_the_size_of_the_solution_hides_no_fault(exact):
+    case = Case(exact=exact, mesh=SQUARE)
+    assert run(case, solver=Planted("stiffness 1% off"), refine=False).status == "fail"
+    assert run(case).status == "pass"

@@ -1,0 +1,94 @@
+"""The levels of one study: which are still to do, and whether to add another."""
+
+import math
+from dataclasses import dataclass, field, replace
+
+from ..cases.errors import InputError
+from .conclusion import conclude
+from .recipes import Step
+from .record import Level, Status, StudyResult
+from .study import Study
+from .tasks import Failure
+
+_CONFIRM_BELOW = 5000
+"""Theory promises an order only once h is small, so a failure on fewer unknowns than this gets another level."""
+_SMALLEST_RATIO = 1.3
+"""A smaller step is lost in the noise of the meshes."""
+
+
+@dataclass(frozen=True)
+class Budget:
+    """What an inconclusive study may spend: added `levels`, the `unknowns` of each, and `seconds` in all."""
+
+    levels: int = 4
+    unknowns: int = 600_000
+    seconds: float = 120
+
+    def __post_init__(self) -> None:
+        if not all(limit >= 0 for limit in (self.levels, self.unknowns, self.seconds)):
+            raise InputError("a refinement budget cannot be negative")
+
+
+@dataclass
+class Ladder:
+    study: Study
+    steps: list[Step]
+    budget: Budget | None
+    interpolant: bool
+    """Whether the interpolant of u is measured too."""
+    outcomes: dict[Step, Level | Failure] = field(default_factory=dict)
+    added: list[Step] = field(default_factory=list)
+    result: StudyResult | None = None
+
+    def pending(self) -> list[Step]:
+        """A user's solver gets one level at a time, so that a crash or a hang costs only the coarsest."""
+        if self.result or any(isinstance(outcome, Failure) for outcome in self.outcomes.values()):
+            return []
+        steps = [step for step in self.steps + self.added if step not in self.outcomes]
+        return steps if self.study.case.solver is None else steps[:1]
+
+    def advance(self) -> None:
+        """Once nothing is pending: concludes the study, or finds more to do."""
+        if self.result or self.pending():
+            return
+        result = conclude(self.study, [self.outcomes[s] for s in self.steps + self.added if s in self.outcomes])
+        if result.status == Status.FAIL and result.orders and not self.interpolant:
+            self.interpolant = True
+            self.outcomes.clear()
+            return
+        step = self._finer(result) if self._wants_more(result) else None
+        if isinstance(step, Step):
+            self.added.append(step)
+            return
+        if self.added:
+            result.notes.append(f"Added {len(self.added)} level{'s' * (len(self.added) > 1)} to settle the verdict.")
+        if step and result.status == Status.INCONCLUSIVE:
+            result.notes.append(f"No further level: {step}.")
+        self.result = result
+
+    def _wants_more(self, result: StudyResult) -> bool:
+        if not result.orders:
+            return False
+        if result.status == Status.FAIL:
+            return not self.added and (result.levels[-1].dofs or math.inf) < _CONFIRM_BELOW
+        return result.status == Status.INCONCLUSIVE
+
+    def _finer(self, result: StudyResult) -> Step | str:
+        """The next level, or the reason why there is none."""
+        budget, last = self.budget, (self.steps + self.added)[-1]
+        level = self.outcomes[last]
+        assert isinstance(level, Level)
+        if budget is None:
+            return "refinement is turned off"
+        if last.recipe is None or (last.recipe.h is None and self.study.case.mesh.refine is None):
+            return "the levels come from files; list finer ones" + ", or set refine under [mesh]" * bool(last.recipe)
+        if len(self.added) >= budget.levels:
+            return f"the budget is {budget.levels} added levels"
+        dim = result.dim or 1
+        ratio = min(2, (budget.unknowns / (level.dofs or level.vertices or 1)) ** (1 / dim))
+        if ratio < (_SMALLEST_RATIO if last.recipe.h else 2):
+            return f"it would have more than {budget.unknowns} unknowns (--max-unknowns)"
+        spent = sum(sum(o.seconds.values()) for s in self.added if isinstance(o := self.outcomes[s], Level))
+        if spent + sum(level.seconds.values()) * ratio**dim > budget.seconds:
+            return f"the added levels would take more than {budget.seconds:g} s (--max-seconds)"
+        return replace(last, recipe=last.recipe.finer(ratio))

@@ -1,0 +1,81 @@
+"""From what a solver gave to a level of the record."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..cases.field import Field, gradient
+from ..cases.problem import Problem
+from ..solver.geometry import measures, patches
+from ..solver.mesh import Mesh
+from ..solver.solution import Solution, SolverError
+from ..solver.space import lagrange_space
+from .norms import error_norms
+from .record import Level
+from .solvers.outputs import Output, Reported
+from .solvers.point_values import PointValues
+from .study import Study
+
+
+def measure(
+    study: Study, solved: Sequence[tuple[Problem, Output]], given: Mesh | None, interpolant: bool
+) -> list[Level]:
+    """The levels for outputs of one kind and in one space. `given` is the mesh that the solver was given."""
+    problem, first = solved[0]
+    exact = study.exact(problem.dim)
+    if isinstance(first, Solution):
+        levels = _of_functions(study, exact, [(p, s) for p, s in solved if isinstance(s, Solution)], interpolant)
+    elif isinstance(first, PointValues):
+        levels = [first.level(exact, problem.up_to_constant)]
+    else:
+        assert given and isinstance(first, Reported)
+        levels = [
+            _on_mesh(given, exact, errors=first.norms, dofs=first.dofs, note="The solver reports its own errors.")
+        ]
+        levels[0].h = first.h or levels[0].h
+    for level in levels:
+        if None in [error for norm, error in level.errors.items() if norm != "energy"]:
+            raise SolverError("the error is not finite")
+        level.dim = problem.dim
+        if given:
+            level.mesher, level.mesh_fingerprint = given.generator, given.fingerprint
+    return levels
+
+
+def _of_functions(
+    study: Study, exact: Field, solved: Sequence[tuple[Problem, Solution]], interpolant: bool
+) -> list[Level]:
+    problem, first = solved[0]
+    mesh, best = first.space.mesh, {}
+    if interpolant:
+        space = lagrange_space(mesh, study.element.degree)
+        best = error_norms(exact, [(problem, Solution(space, exact(*space.points.T)))])[0].norms
+    levels = []
+    for (_, solution), errors in zip(solved, error_norms(exact, solved), strict=True):
+        info = dict(solution.info)
+        level = _on_mesh(mesh, exact, errors=errors.norms, peak=errors.peak, interpolation_errors=best, solver=info)
+        level.dofs = level.solver.pop("unknowns", len(solution.values))
+        if hessian := level.exact_norms["H2semi"]:
+            level.scaled_errors = {norm: (level.errors[norm] or 0) / hessian for norm in ("L2", "H1")}
+        levels.append(level)
+    return levels
+
+
+def _on_mesh(mesh: Mesh, exact: Field, **facts: object) -> Level:
+    sizes = mesh.shared(("sizes", exact), lambda: _sizes(exact, mesh))
+    m = measures(mesh)
+    counts = {"h": m.h, "quality": m.quality, "cells": mesh.cell_count, "vertices": len(mesh.points)}
+    return Level.model_validate({**counts, "mesh_fingerprint": mesh.fingerprint, "exact_norms": sizes, **facts})
+
+
+def _sizes(exact: Field, mesh: Mesh) -> dict[str, float]:
+    """|u|_H², and the sizes of u and of its domain, from which the floor follows."""
+    hessian, squares, low, high = gradient(gradient(exact)), 0.0, math.inf, -math.inf
+    with np.errstate(all="ignore"):
+        for p in patches(mesh, 8 if mesh.cell_count < 3000 else 1):
+            squares += p.integrals((hessian(*p.x) ** 2).sum(axis=(0, 1))).sum()
+            u = exact(*p.x)
+            low, high = min(low, u.min()), max(high, u.max())
+    domain = {"extent": np.ptp(mesh.points, axis=0).max(), "volume": measures(mesh).volume}
+    return {"H2semi": math.sqrt(squares), "Linf": max(high, -low), "variation": high - low, **domain}

@@ -1,0 +1,1 @@
+"""Other people's solvers: calling them, and making sense of what they give back."""

@@ -1,0 +1,125 @@
+"""A solver that is any executable."""
+
+import re
+import shutil
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+from pathlib import Path
+
+from ...cases.case import CaseError
+from ...cases.errors import InputError, suggestion
+from ...cases.loading import located, resolve
+from ...cases.printing import LANGUAGES, expression_code, named_formulas, source_code
+from ...cases.problem import Problem
+from ...solver.geometry import measures
+from ...solver.mesh import Mesh
+from ...solver.mesh_export import write_mesh
+from ...solver.processes import ProcessError, log_tail, run_process
+from ...solver.solution import SolverError
+from ..recipes import Step
+from ..study import Study
+from ..tables.numbers import is_number, to_number
+from ..tables.reading import assignments
+from .outputs import Output, reported
+from .solution_files import read_solution
+
+_PLACEHOLDER = re.compile(r"\{\{|\}\}|\{(\w+)\}")
+_CLOCK_SLACK = 2.0
+"""Seconds: the coarsest time stamps in use."""
+
+
+def run_command(study: Study, step: Step, problem: Problem, mesh: Mesh) -> Output:
+    """Runs the command in a new, empty folder, which is kept only if the solver fails."""
+    solver = study.case.solver
+    assert solver
+    folder = Path(tempfile.mkdtemp(prefix="femverify-"))
+    uses_output = any("{output}" in argument for argument in solver.command)
+    output = folder / (solver.output or "solution.vtu") if solver.output or uses_output else None
+    log, keep = folder / "femverify.log", False
+    try:
+        arguments = _arguments(study, step, problem, mesh, folder, output)
+        start = time.time()
+        try:
+            run_process(arguments, folder, log, solver.timeout)
+            return _read(output, log, start, study, mesh)
+        except ProcessError as error:
+            keep = True
+            raise SolverError(f"{Path(arguments[0]).name} {error}\nIts files are in {folder}") from None
+        except (SolverError, InputError) as error:
+            keep = True
+            raise SolverError(f"{error}{log_tail(log)}\nIts files are in {folder}") from None
+    finally:
+        if not keep:
+            shutil.rmtree(folder, ignore_errors=True)
+
+
+def _read(output: Path | None, log: Path, start: float, study: Study, mesh: Mesh) -> Output:
+    if output is None:
+        with log.open("rb") as file:
+            file.seek(max(0, log.stat().st_size - 2**20))
+            printed = assignments(file.read().decode(errors="replace"))
+        last = {key: cells[-1][1] for key, cells in printed.items() if is_number(cells[-1][1])}
+        try:
+            return reported({key: to_number(text, {"."}) for key, text in last.items()}, study, strict=False)
+        except ValueError as error:
+            raise SolverError(f"in what it printed, {error}") from None
+    if not output.is_file():
+        raise SolverError(f"it did not write {output.name}")
+    if output.stat().st_mtime < start - _CLOCK_SLACK:
+        raise SolverError(f"{output.name} is stale: it is older than this run")
+    return read_solution(output, study, mesh)
+
+
+def _arguments(study: Study, step: Step, problem: Problem, mesh: Mesh, folder: Path, output: Path | None) -> list[str]:
+    case, solver = study.case, study.case.solver
+    assert solver and step.recipe
+    formulas, language = named_formulas(problem, study.exact(mesh.dim)), solver.language
+    dirichlet = [name for name, condition in problem.boundary.items() if condition.kind == "dirichlet"]
+
+    def write_formulas() -> Path:
+        path = folder / f"formulas{LANGUAGES[language].suffix}"
+        path.write_text(source_code(formulas, mesh.dim, language), encoding="utf-8")
+        return path
+
+    values: dict[str, Callable[[], object]] = {
+        **{name: lambda f=formula: expression_code(f, language) for name, formula in formulas.items()},
+        **{name: lambda v=value: v for name, value in study.parameters.items()},
+        "mesh": lambda: write_mesh(mesh, folder, solver.mesh_format, dirichlet),
+        "output": lambda: output,
+        "formulas": write_formulas,
+        "h": lambda h=step.recipe.h: h or measures(mesh).h,
+        "cells_per_side": lambda h=step.recipe.h: round(1 / (h or measures(mesh).h)),
+        "degree": lambda: study.element.degree,
+        "element": lambda: study.element,
+        "dim": lambda: mesh.dim,
+        "here": lambda: resolve(case, "."),
+        "python": lambda: sys.executable,
+    }
+    filled: dict[str, str] = {}
+
+    def fill(found: re.Match[str]) -> str:
+        if not (name := found[1]):
+            return found[0][0]
+        if name not in values:
+            raise CaseError(("solver", "command"), f'unknown placeholder "{found[0]}"; {suggestion(name, values)}')
+        if name not in filled:
+            filled[name] = str(values[name]())
+        return filled[name]
+
+    def argument(text: str) -> str:
+        # The command runs elsewhere, so a file beside the case needs its full path. An old output is not such a file.
+        if text != solver.output and "\n" not in text and len(text) < 200 and resolve(case, text).is_file():
+            return str(resolve(case, text))
+        return _PLACEHOLDER.sub(fill, text)
+
+    with located(case):
+        arguments = [argument(text) for text in solver.command]
+        if not shutil.which(arguments[0]):
+            raise CaseError(("solver", "command"), f'"{solver.command[0]}" is not a program that can be run')
+        # A program may also find these under their fixed names.
+        for key, placeholder in (("mesh_format", "{mesh}"), ("language", "{formulas}")):
+            if key in solver.model_fields_set:
+                argument(placeholder)
+    return arguments

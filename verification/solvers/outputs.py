@@ -1,0 +1,135 @@
+"""What a solver may give back, and how that becomes something to measure."""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import scipy.sparse.linalg as spla
+
+from ...solver.elements import lagrange
+from ...solver.geometry import block_nodes, geometry_basis
+from ...solver.locating import evaluation_matrix, matching
+from ...solver.mesh import Mesh
+from ...solver.solution import Solution, SolverError
+from ...solver.space import broken_space, lagrange_space
+from ..study import Study
+from ..tables.table import words
+from ..theory import GRADIENT_NORMS, VALUE_NORMS
+from .point_values import PointValues, point_values
+
+_POINTS_A_CALL = 2000
+"""Some libraries' point evaluation takes memory in the square of the number of points."""
+_NORM_NAMES = {norm.lower(): norm for norm in VALUE_NORMS + GRADIENT_NORMS} | {"max": "Linf", "lmax": "Linf"}
+
+
+@dataclass(frozen=True)
+class Reported:
+    """Error norms that the solver measured itself."""
+
+    norms: dict[str, float]
+    h: float | None
+    dofs: int | None
+
+
+Output = Solution | PointValues | Reported
+
+
+def interpret(returned: Any, mesh: Mesh, study: Study) -> Output:
+    """What a Python solver returned."""
+    degree = study.element.degree
+    if isinstance(returned, Solution):
+        return Solution(returned.space, finite(returned.values), returned.info)
+    if isinstance(returned, Mapping):
+        return reported(returned, study, strict=True)
+    if callable(returned):
+        return _sampled(returned, mesh, degree)
+    if isinstance(returned, tuple | list) and len(returned) == 2 and np.ndim(returned[0]) > 0:
+        values = finite(returned[1]).ravel()
+        return at_points(_as_rows(finite(returned[0]), len(values), mesh.dim), values, mesh, study)
+    if degree == 1 and np.ndim(returned) == 1 and len(returned) == len(mesh.points):
+        return Solution(lagrange_space(mesh, 1), finite(returned))
+    what = f"an array of shape {np.shape(returned)}" if np.ndim(returned) else repr(returned)[:60]
+    raise SolverError(
+        f"it returned {what}; expected (points, values), a function of the coordinates, or a dict of norms"
+    )
+
+
+def finite(values: Any) -> np.ndarray:
+    array: Any = np.asarray(values)
+    if array.dtype.kind == "c" and array.imag.any():
+        raise SolverError("the solution is complex")
+    array = np.asarray(array.real, dtype=float)
+    if bad := int((~np.isfinite(array)).sum()):
+        raise SolverError(f"{bad} of its {array.size} values are not finite")
+    return array
+
+
+def _as_rows(points: np.ndarray, count: int, dim: int) -> np.ndarray:
+    """Points (n, dim) from (n, dim), (dim, n) or a meshgrid, with or without coordinates to spare."""
+    if points.size == count and dim == 1:
+        return points.reshape(count, 1)
+    if points.ndim > 1 and dim <= points.shape[-1] <= 3 and points[..., 0].size == count:
+        return points.reshape(count, -1)[:, :dim]
+    if points.ndim > 1 and dim <= len(points) <= 3 and points[0].size == count:
+        return points.reshape(-1, count)[:dim].T
+    raise SolverError(f"it returned {count} values, but points of shape {points.shape}")
+
+
+def at_points(points: np.ndarray, values: np.ndarray, mesh: Mesh, study: Study) -> Solution | PointValues:
+    """The finite element function with these values, if they determine one; or else the values as they are."""
+    space = lagrange_space(mesh, study.element.degree)
+    if len(points) >= space.size and (nodes := matching(points, space.points)) is not None:
+        nodal = np.full(space.size, np.nan)
+        nodal[nodes] = values
+        # A node may be listed once for each of its cells, as long as the values agree.
+        if not np.isnan(nodal).any() and np.allclose(nodal[nodes], values, rtol=1e-9, atol=1e-12 * np.ptp(values)):
+            return Solution(space, nodal)
+    # Above degree 2, libraries place their nodes differently.
+    if len(points) == space.size and space.degree > 2 and (matrix := evaluation_matrix(space, points)) is not None:
+        try:
+            return Solution(space, finite(spla.splu(matrix.tocsc()).solve(values)))
+        except RuntimeError:
+            pass
+    return point_values(points, values, mesh, study)
+
+
+def _sampled(function: Callable[..., Any], mesh: Mesh, degree: int) -> Solution:
+    """A polynomial of one degree more on each cell, through values inside it.
+
+    That is the function itself if it is a finite element function on this mesh, and gives its gradient too.
+    """
+    values = []
+    for index, block in enumerate(mesh.blocks):
+        basis, corners = lagrange(block.shape, degree + 1), block_nodes(mesh, index)
+        centre = block.shape.vertices.mean(axis=0)
+        inner = centre + 0.9 * (basis.nodes.points - centre)
+        x = geometry_basis(block).tabulate(inner)[0].T @ corners
+        flat = np.ascontiguousarray(x.transpose(0, 2, 1)).reshape(mesh.dim, -1)
+        chunks = np.split(flat, range(_POINTS_A_CALL, flat.shape[1], _POINTS_A_CALL), axis=1)
+        samples = np.concatenate([np.broadcast_to(finite(function(*c)).ravel(), c.shape[1]) for c in chunks])
+        values.append(np.linalg.solve(basis.tabulate(inner)[0].T, samples.reshape(-1, basis.size).T).ravel())
+    space = broken_space(mesh, degree + 1)
+    return Solution(space, np.concatenate(values), {"unknowns": lagrange_space(mesh, degree).size})
+
+
+def reported(numbers: Mapping[str, Any], study: Study, strict: bool) -> Reported:
+    """Norms by their names, loosely matched, with `h` and `dofs` if they are there.
+
+    Other names are kept if `strict`, as in a returned dict, and passed over in a log.
+    """
+    own = {"".join(words(name)): name for name in study.case.study.expected}
+    found: dict[str, float] = {}
+    for name, value in numbers.items():
+        key = "".join(word for word in words(str(name)) if word not in ("error", "err", "norm", "e"))
+        key = key.replace("seminorm", "semi")
+        known = _NORM_NAMES.get(key) or own.get("".join(words(str(name)))) or {"h": "h", "dofs": "dofs"}.get(key)
+        if known or strict:
+            if not 0 <= (number := float(value)) < math.inf:
+                raise SolverError(f"it reported {name} = {value}")
+            found[known or str(name)] = number
+    h, dofs = found.pop("h", None), found.pop("dofs", None)
+    if not found:
+        raise SolverError('it reported no error norm, such as "L2 = 1.2e-3"')
+    return Reported(found, h, None if dofs is None else int(dofs))

@@ -1,0 +1,143 @@
+"""Solutions in files: fields on a mesh, or tables of coordinates and values."""
+
+import io
+import re
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from ...cases.errors import InputError, suggestion
+from ...cases.loading import located
+from ...cases.names import BOX_SIDES
+from ...cases.problem import Problem, derive_problem
+from ...cases.text import decode, read_bytes
+from ...solver.geometry import measures
+from ...solver.locating import nearest
+from ...solver.mesh import Mesh
+from ...solver.mesh_building import Group
+from ...solver.mesh_files import MAX_MESH_BYTES, read_raw
+from ...solver.raw_mesh import RawMesh, mesh_of, nodal_function
+from ...solver.solution import Solution, SolverError
+from ...solver.space import broken_space, lagrange_space
+from ..study import Study
+from ..tables.reading import parse_table
+from .outputs import at_points, finite
+from .point_values import PointValues, centroids, point_values
+
+_MESH_SUFFIXES = (".vtu", ".vtk", ".msh")
+
+
+@dataclass(frozen=True)
+class _BoxSide:
+    name: str
+    labels: tuple[str, ...]
+    normal: None = None
+
+
+def stored_solution(study: Study, path: Path) -> tuple[Problem, Solution | PointValues]:
+    """A solution that exists already, with the problem on its domain."""
+    output = read_solution(path, study, None)
+    if isinstance(output, Solution):
+        return study.problem(output.space.mesh), output
+    dim = output.points.shape[1]
+    sides = [_BoxSide(name, (name, str(n))) for n, name in enumerate(BOX_SIDES[: 2 * dim], 1)]
+    with located(study.case):
+        return derive_problem(study.case, study.parameters, dim, sides), output
+
+
+def read_solution(path: Path, study: Study, given: Mesh | None) -> Solution | PointValues:
+    """`given` is the mesh that the solver was given, if one ran. A file that cannot be read is an `InputError`."""
+    name = study.case.solver.field if study.case.solver else None
+    if path.suffix.lower() not in _MESH_SUFFIXES:
+        points, values = map(finite, _read_columns(path, name, given and given.dim))
+        return at_points(points, values, given, study) if given else point_values(points, values, None, study)
+    raw = read_raw(path)
+    mesh = mesh_of(replace(raw, groups=_transferred(given)) if given else raw, str(path))
+    if given and (mesh.dim != given.dim or abs(measures(mesh).volume / measures(given).volume - 1) > 0.1):
+        raise SolverError(f"the mesh in {path.name} does not cover the domain")
+    name = _field_name(raw, name, path)
+    if name in raw.cell_data:
+        return point_values(centroids(mesh), finite(raw.cell_data[name]), mesh, study)
+    used = np.unique(np.concatenate([nodes.ravel() for _, nodes in raw.cells]))
+    values = finite(raw.point_data[name][used])
+    degree, tables = nodal_function(raw, mesh, raw.point_data[name])
+    if degree > study.element.degree:
+        raise InputError(f"{path}: its cells have degree {degree}, but the element under [study] is {study.element}")
+    if degree < study.element.degree:
+        # Many programs write a quadratic solution on linear cells, whose interpolation would cost an order.
+        return at_points(raw.points[used, : mesh.dim], values, given or mesh, study)
+    space, nodal = lagrange_space(mesh, degree), np.concatenate(tables, axis=None)
+    joined, dofs = np.empty(space.size), np.concatenate(space.dofs, axis=None)
+    joined[dofs] = nodal
+    continuous = np.allclose(joined[dofs], nodal, rtol=1e-12, atol=1e-12 * np.ptp(nodal))
+    return Solution(space, joined) if continuous else Solution(broken_space(mesh, degree), nodal)
+
+
+def _transferred(given: Mesh) -> list[Group]:
+    """The sides of one mesh as groups for another of the same domain: each facet takes the nearest one's."""
+    sides = list(given.sides.values())
+    centres = np.concatenate([given.points[side.facets].mean(axis=1) for side in sides])
+    owner = np.repeat(np.arange(len(sides)), [len(side.facets) for side in sides])
+
+    def group(n: int) -> Group:
+        def covers(corners: np.ndarray) -> np.ndarray:
+            same = corners.shape[2] == given.dim
+            return owner[nearest(corners.mean(axis=1), centres)[1]] == n if same else np.zeros(len(corners), bool)
+
+        return Group(sides[n].name, sides[n].number, covers)
+
+    return [group(n) for n in range(len(sides))]
+
+
+def _field_name(raw: RawMesh, name: str | None, path: Path) -> str:
+    fields = {**raw.cell_data, **raw.point_data}
+    if name is None:
+        real = [key for key, values in raw.point_data.items() if values.dtype.kind == "f"]
+        real = real or [key for key, values in raw.cell_data.items() if values.dtype.kind == "f"]
+        if len(real) != 1:
+            held = f"the fields {', '.join(real)}; name one with field under [solver]" if real else "no scalar field"
+            raise InputError(f"{path}: holds {held}")
+        return real[0]
+    if name not in fields:
+        raise InputError(f'{path}: has no scalar field "{name}"; {suggestion(name, fields)}')
+    return name
+
+
+def _read_columns(path: Path, name: str | None, dim: int | None) -> tuple[np.ndarray, np.ndarray]:
+    """The columns headed x, y, z, or else the first ones; and the column `name`, or else the one that is left."""
+    data = read_bytes(path, MAX_MESH_BYTES)
+    text = None if data.startswith(b"PK") else decode(data, str(path))
+    head = data if text is None else "\n".join(text.split("\n", 200)[:200]).encode()
+    table = parse_table(head, str(path))
+    numbers = None if text is None else _plain_numbers(text, table.columns[0].cells[0][0], len(table.columns))
+    if numbers is None:
+        table = parse_table(data, str(path))
+    columns = [column for column in table.columns if any(cell for _, cell in column.cells)]
+    value = table.find(name, "field") if name else None
+    axes = [column for axis in "xyz" for column in columns if column.words == [axis]]
+    axes = axes or columns[: dim or min(3, len(columns) - 1)]
+    rest = (
+        [column for column in columns if column not in axes and (column.heading or not axes[0].heading)] if axes else []
+    )
+    if len(axes) < (dim or 1) or (value is None and len(rest) != 1):
+        raise InputError(
+            f"{path}: expected columns of coordinates and one of values; name it with field under [solver]"
+        )
+    chosen = [*axes, value or rest[0]]
+    *x, values = (table.numbers(c) if numbers is None else numbers[:, c.position - 1] for c in chosen)
+    while len(x) > (dim or 1) and (dim or not np.ptp(x[-1])):
+        x.pop()
+    return np.column_stack(x), np.asarray(values)
+
+
+def _plain_numbers(text: str, first_line: int, width: int) -> np.ndarray | None:
+    """The fast way, for a long table that is nothing but numbers under its header."""
+    text = re.sub(r"(?<=\d)[dD](?=[+-]?\d)", "e", text)
+    for delimiter in (None, ","):
+        try:
+            numbers = np.loadtxt(io.StringIO(text), delimiter=delimiter, skiprows=first_line - 1, ndmin=2)
+        except ValueError:
+            continue
+        return numbers if numbers.shape[1] == width else None
+    return None

@@ -1,0 +1,110 @@
+"""Which column gives the size of each level, and what kind of size it is."""
+
+import itertools
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from ...cases.errors import InputError, suggestion
+from .numbers import GRID, is_number
+from .table import Column, Table
+
+# In the order of preference.
+_HEADINGS = {
+    "h": "h dx hx hmax maxh hmin meshsize cellsize elementsize gridsize gridspacing spacing meshwidth lc",
+    "dt": "dt tau timestep stepsize",
+    "cells": "cell cells element elements elem elems el ne nel nelem nelems triangles tets",
+    "n": "n nx resolution res step steps nt timesteps cellsperside elementsperside",
+    "dofs": "dof dofs unknowns node nodes points vertices degreesfreedom degreesoffreedom",
+}
+_COUNTING = {"n", "no", "nr", "num", "number", "of", "total", "active"}
+_MEANING = {"h": "the mesh size", "dt": "the time step", "n": "cells per side", "cells": "cells", "dofs": "unknowns"}
+
+
+@dataclass(frozen=True)
+class Sizes:
+    column: Column
+    kind: str
+    values: list[float]
+    h: list[float]
+
+    def __str__(self) -> str:
+        return f"{self.column} as {_MEANING[self.kind]}"
+
+
+def _kind(column: Column) -> str | None:
+    if all(GRID.fullmatch(text) for _, text in column.cells):
+        return "n"
+    whole, first = "".join(column.words), "".join(column.words[:1]) * any(c in column.heading for c in "[(")
+    counted = "".join(word for word in column.words if word not in _COUNTING)
+    for name in (whole, first, counted, *(whole.removeprefix(prefix) for prefix in ("n", "num"))):
+        for kind, names in _HEADINGS.items():
+            if name in names.split() and (name in (whole, first) or kind not in ("h", "dt")):
+                return kind
+    return None
+
+
+def size_columns(table: Table, besides: Sequence[Column]) -> list[Column]:
+    """The columns that are headed like sizes and that vary, the most direct kind first."""
+
+    def varies(column: Column) -> bool:
+        texts = [text for _, text in column.cells]
+        return len(set(texts)) > 1 and any(map(is_number, texts)) and "0" not in texts
+
+    found = [column for column in table.columns if column not in besides and _kind(column) and varies(column)]
+    return sorted(found, key=lambda column: list(_HEADINGS).index(_kind(column) or ""))
+
+
+def _choose(table: Table, kind: str | None, dim: int | None, besides: Sequence[Column]) -> Column:
+    found = [c for c in size_columns(table, besides) if kind in (None, _kind(c))] or size_columns(table, besides)
+    if not found:
+        headings = ", ".join(f'"{c.heading}"' for c in table.columns if c.heading) or "none"
+        raise InputError(
+            f"{table.place}: no column is headed like a size that varies (headings: {headings}); name it with --x, "
+            "or give --ratio if each row refines the one before by a fixed factor"
+        )
+    if dim is None and _kind(found[0]) == "cells":
+        found = [column for column in found if _kind(column) == "n"] or found
+    for rival in found[1:]:
+        if _kind(rival) in (_kind(found[0]), "dt"):
+            ratios = [a / b for a, b in zip(table.numbers(found[0]), table.numbers(rival), strict=False) if b]
+            if not ratios or max(ratios) > 1.05 * min(ratios):
+                raise InputError(
+                    f"{table.place}: {found[0]} and {rival} both vary; name the size with --x, "
+                    "and the other with --by if it marks separate studies"
+                )
+    return found[0]
+
+
+def find_sizes(table: Table, name: str | None, kind: str | None, dim: int | None, besides: Sequence[Column]) -> Sizes:
+    """The sizes from the column `name`, or else from the one that is headed like a size."""
+    if kind is not None and (kind := kind.lower()) not in _HEADINGS:
+        raise InputError(f'--x-kind: unknown kind "{kind}"; {suggestion(kind, _HEADINGS)}')
+    if dim is not None and dim < 1:
+        raise InputError(f"--dim must be positive, not {dim}")
+    column = table.find(name, "--x") if name else _choose(table, kind, dim, besides)
+    values = table.numbers(column)
+    for (line, text), value in zip(column.cells, values, strict=True):
+        if not 0 < value < math.inf:
+            raise InputError(f'{table.place}, line {line}, {column}: a size must be positive, not "{text}"')
+    kind = kind or _evident_kind(table, column, values, dim)
+    if kind in ("cells", "dofs") and dim is None:
+        raise InputError(f"{table.place}: {column} counts {_MEANING[kind]}; give --dim to turn that into a mesh size")
+    power = 1 if kind in ("h", "dt") else -1 if kind == "n" else -1 / (dim or 1)
+    return Sizes(column, kind, values, [value**power for value in values])
+
+
+def _evident_kind(table: Table, column: Column, values: list[float], dim: int | None) -> str:
+    kind, distinct = _kind(column), sorted(set(values))
+    whole = all(value.is_integer() for value in values)
+    steps = list(itertools.pairwise(distinct))
+    doubt = None
+    if kind in (None, "n") and whole and len(steps) > 1 and all(b - a == 1 for a, b in steps):
+        doubt = "may number the levels; if so, leave it out and give --ratio"
+    elif kind is None and whole and distinct[0] > 1:
+        doubt = "may be a size or a count"
+    elif kind == "n" and dim != 1 and steps and min(b / a for a, b in steps) > 3.2:
+        doubt = "may count the cells per side or all of them"
+    if doubt:
+        raise InputError(f"{table.place}: {column} {doubt}. Say what it is with --x-kind {'|'.join(_HEADINGS)}")
+    return kind or "h"

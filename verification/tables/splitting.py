@@ -1,0 +1,127 @@
+"""From the lines of a table to rows of cells, whatever separates them."""
+
+import csv
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+from .numbers import is_number, plain_exponents
+
+MAX_LINE = 10_000
+_RULE = re.compile(r"[\s\-=+|:_*~─━═┼╪┬┴├┤┌┐└┘┏┓┗┛┳┻┣┫╋┡┩╇╭╮╰╯╞╡╒╕╘╛╤╧,;&]*")
+_COMMENT = re.compile(r"\s*(#|%|//|!)+")
+_COLOUR = re.compile(r"\x1b\[[0-9;]*m")
+_BAR = re.compile(r"(?<!\\)[|│┃║]")
+
+
+@dataclass(frozen=True)
+class Row:
+    """The cells of one line. `spans` are their character positions, in a table that is aligned by spaces."""
+
+    line: int
+    cells: list[str]
+    spans: list[tuple[int, int]] | None = None
+    comment: bool = False
+
+    @cached_property
+    def numeric(self) -> list[bool]:
+        return [is_number(cell) for cell in self.cells]
+
+
+def clean_lines(text: str) -> list[tuple[int, str, bool]]:
+    """The number, the text and whether it is a comment, of each line that is not blank or a rule."""
+    lines = []
+    for number, line in enumerate(text.split("\n"), 1):
+        line = _COLOUR.sub("", line[:MAX_LINE]).rstrip(" ")
+        comment = _COMMENT.match(line)
+        if comment:
+            line = " " * comment.end() + line[comment.end() :]
+        if not _RULE.fullmatch(line):
+            lines.append((number, plain_exponents(line), bool(comment)))
+    return lines
+
+
+def split_rows(text: str) -> list[Row]:
+    """By the first separator that most lines of numbers have."""
+    if "&" in text and ("\\\\" in text or "\\begin" in text):
+        return _latex_rows(text)
+    lines = clean_lines(text)
+    counts = [sum(map(is_number, re.split(r"[\s;|│┃\"'*`$]+|,(?=\D)|,(?=\d+[.,/])", line))) for _, line, _ in lines]
+    sample = [line for (_, line, comment), count in zip(lines, counts, strict=True) if count and not comment]
+    sample = sample or [line for _, line, _ in lines]
+
+    def separates(pattern: str) -> bool:
+        return 2 * sum(bool(re.search(pattern, line.strip(" "))) for line in sample) > len(sample)
+
+    if separates(_BAR.pattern):
+        return [Row(n, _between_bars(line), None, comment) for n, line, comment in lines]
+    for delimiter in ";\t,":
+        if separates(delimiter):
+            rows = [Row(n, _delimited(line, delimiter), None, comment) for n, line, comment in lines]
+            if _holds(rows, delimiter):
+                return rows
+    return [_aligned(n, line.expandtabs(), comment) for n, line, comment in lines]
+
+
+def _holds(rows: Sequence[Row], delimiter: str) -> bool:
+    """False where the delimiter is only padding or a decimal comma, so that spaces do the separating."""
+    data = [row for row in rows if not row.comment and any(row.numeric)]
+    headings = [row for row in rows if not any(row.numeric) and data and row.line < data[0].line]
+    joined = sum(any(" " in c and all(map(is_number, c.split())) and not is_number(c) for c in r.cells) for r in data)
+    if not data or 2 * joined > len(data):
+        return False
+    if delimiter == "\t":  # Tabs that pad a short cell make the rows, or the header, differ in length.
+        padded = len({len(row.cells) for row in data + headings[-1:]}) > 1 or not any(data[-1].cells[1:2])
+        return not (padded and any("" in row.cells[1:-1] for row in data[1:] + headings[-1:]))
+    lone = headings and len(headings[-1].cells) == 1 and len(headings[-1].cells[0].split()) == 1
+    return not (delimiter == "," and lone and all(is_number(",".join(row.cells)) for row in data))
+
+
+def _delimited(line: str, delimiter: str) -> list[str]:
+    return [cell.strip() for cell in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))]
+
+
+def _between_bars(line: str) -> list[str]:
+    cells = _BAR.split(line.strip())
+    cells = cells[cells[0] == "" : len(cells) - (cells[-1] == "" and cells[0] == "")]
+    return [_plain(re.sub(r"^([*_`]{1,2})(.+?)\1$", r"\2", cell.strip())) for cell in cells]
+
+
+def _aligned(number: int, line: str, comment: bool) -> Row:
+    words = [word for word in re.finditer(r"[^\s\[\]]+|\[[^\d\s\]]*\]", line) if word[0] != "#"]
+    return Row(number, [word[0].strip('"').rstrip(",") for word in words], [word.span() for word in words], comment)
+
+
+def _plain(cell: str) -> str:
+    """Without LaTeX's markup."""
+    if not re.search(r"[\\${]", cell):
+        return cell.strip()
+    cell = re.sub(r"\\[a-z]*frac\{([^{}]*)\}\{([^{}]*)\}", r"\1/\2", cell)
+    cell = re.sub(r"\\(?:times|cdot)(?![a-z])", "×", cell)
+    cell = re.sub(r"\\(?:text\w*|math\w*|bf|it|rm|num|emph|bm|left|right|phantom\{[^{}]*\}|[,;! ()])", "", cell)
+    cell = re.sub(r"[${}\\]", "", cell.replace("~", " ").replace("\\ell", "l"))
+    return plain_exponents(" ".join(cell.split()))
+
+
+def _latex_rows(text: str) -> list[Row]:
+    text = re.sub(r"(?<!\\)%.*", "", text)
+    layout = r"\\(?:begin\{(?:tabular|array|longtable).*|(?:begin|end|caption|label).*|centering|hline|"
+    text = re.sub(layout + r"(?:top|mid|bottom)rule|c(?:line|midrule)(?:\(\w*\))?\{[\d-]*\})", _keep_cells, text)
+    rows, line = [], 1
+    for piece in text.split("\\\\"):
+        cells = []
+        for cell in re.split(r"(?<!\\)&", re.sub(r"^\[[\d.]+\w\w\]", "", piece)[:MAX_LINE]):
+            span = re.search(r"\\multicolumn\{(\d\d?)\}\{[^{}]*\}", cell)
+            cell = re.sub(r"\\multi(?:column|row)\{\d+\}\{[^{}]*\}", "", cell)
+            cells += [" ".join(_plain(cell).split())] * (int(span[1]) if span else 1)
+        if any(cells):
+            rows.append(Row(line + piece[: len(piece) - len(piece.lstrip())].count("\n"), cells))
+        line += piece.count("\n")
+    return rows
+
+
+def _keep_cells(found: re.Match[str]) -> str:
+    """What follows the column layout on the line of \\begin{tabular} may be the first row."""
+    start = re.match(r"\\begin\{\w+\*?\}(?:\[\w*\])?\{(?:[^{}]|\{[^{}]*\})*\}", found[0])
+    return re.sub(r"\\(?:hline|\w+rule|end\{\w+\})", "", found[0][start.end() :]) if start else ""

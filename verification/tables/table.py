@@ -1,0 +1,102 @@
+"""A table that has been read: its columns, and how a user names them."""
+
+import re
+import unicodedata
+from dataclasses import dataclass, field
+from functools import cached_property
+
+from ...cases.errors import InputError, suggestion
+from .numbers import decimal_signs, is_blank, is_number, to_number
+
+_FILLERS = {"error", "errors", "err", "norm"}
+_RATE_WORDS = {"rate", "rates", "order", "eoc", "ratio", "slope", "reduction", "roc"}
+
+
+def words(heading: str) -> list[str]:
+    """A heading in plain words: "$L^\\infty$-error" gives l, inf and error."""
+    text = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", unicodedata.normalize("NFKC", heading)).lower()
+    text = re.sub(r"infinity|infty|∞|(?<=\bl)_?oo\b", " inf ", text).replace("δ", "d").replace("τ", "tau")
+    text = re.sub(r"\bdelta[ _]?(?=[xth]\b)", "d", text.replace("1/h", "n"))
+    return re.findall(r"[^\W\d_]+|\d+", text)
+
+
+@dataclass(frozen=True, eq=False)
+class Column:
+    """`cells` holds the line and the text of each value."""
+
+    position: int
+    heading: str
+    cells: list[tuple[int, str]]
+
+    def __str__(self) -> str:
+        return f'column {self.position} "{self.heading}"' if self.heading else f"column {self.position}"
+
+    @cached_property
+    def words(self) -> list[str]:
+        return words(self.heading)
+
+    @property
+    def is_rate(self) -> bool:
+        return bool(_RATE_WORDS.intersection(self.words))
+
+
+def holds_rates(texts: list[str]) -> bool:
+    """Rates have no value for the first row, and are small numbers without an exponent."""
+    missing = is_blank(texts[0]) or bool(re.fullmatch(r"-?(nan|inf|0\.?0*)", texts[0], re.IGNORECASE))
+    rest = all(is_blank(text) or re.fullmatch(r"\(?-?\d{1,3}[.,]\d+\)?|-?nan|-?inf", text) for text in texts[1:])
+    return missing and rest
+
+
+@dataclass(frozen=True)
+class Table:
+    """`breaks` are the lines at which the header comes again, and `notes` says what was passed over."""
+
+    place: str
+    columns: list[Column]
+    notes: list[str] = field(default_factory=list)
+    breaks: list[int] = field(default_factory=list)
+
+    def find(self, name: str, flag: str) -> Column:
+        """The one column with this position from 1, or this heading, loosely matched."""
+        if re.fullmatch("[0-9]{1,9}", name):
+            if not 1 <= int(name) <= len(self.columns):
+                raise InputError(f"{self.place}: {flag}: there is no column {name}; the table has {len(self.columns)}")
+            return self.columns[int(name) - 1]
+        wanted = words(name)
+        core = "".join(word for word in wanted if word not in _FILLERS) or "".join(wanted)
+
+        def runs(column: Column) -> set[str]:
+            w = column.words[:20]
+            return {"".join(w[i:j]) for i in range(len(w)) for j in range(i + 1, len(w) + 1)}
+
+        values = [column for column in self.columns if not column.is_rate]
+        for found in (
+            [c for c in self.columns if c.heading == name],
+            [c for c in self.columns if wanted and "".join(c.words) == "".join(wanted)],
+            [c for c in values if core and "".join(word for word in c.words if word not in _FILLERS) == core],
+            [c for c in values if core in runs(c)],
+        ):
+            # One heading may span an error and its rates.
+            found = [c for c in found if not holds_rates([text for _, text in c.cells])] or found
+            if len(found) > 1:
+                choices = " or ".join(map(str, found))
+                raise InputError(f'{self.place}: {flag}: "{name}" could be {choices}; give its position instead')
+            if found:
+                return found[0]
+        headings = [column.heading for column in self.columns if column.heading]
+        hint = suggestion(name, headings) if headings else "the table has no header, so give a position from 1"
+        raise InputError(f'{self.place}: {flag}: no column is headed "{name}"; {hint}')
+
+    @cached_property
+    def _signs(self) -> set[str]:
+        return decimal_signs(text for column in self.columns for _, text in column.cells if is_number(text))
+
+    def numbers(self, column: Column) -> list[float]:
+        signs = decimal_signs(text for _, text in column.cells) or self._signs
+        values = []
+        for line, text in column.cells:
+            try:
+                values.append(to_number(text, signs))
+            except ValueError as error:
+                raise InputError(f"{self.place}, line {line}, {column}: {error}") from None
+        return values
