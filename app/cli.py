@@ -1,6 +1,7 @@
 """The command line. Each command imports what it needs, so that `--help` and `check` start fast."""
 
 import json
+import signal
 import sys
 from pathlib import Path
 from typing import Annotated
@@ -10,6 +11,7 @@ import typer
 from ..cases.errors import InputError
 from ..cases.names import LANGUAGE_NAMES
 from . import options
+from .process import leave, tune_process
 
 app = typer.Typer(
     help="Does your PDE solver converge at the order that theory promises?\n\n"
@@ -42,6 +44,10 @@ def run(
     no_refine: Annotated[bool, typer.Option("--no-refine", help="Add no level to an inconclusive study.")] = False,
     max_unknowns: Annotated[int, typer.Option(metavar="N", help="The size of an added level.")] = 600_000,
     max_seconds: Annotated[float, typer.Option(metavar="S", help="The time for a study's added levels.")] = 120,
+    jobs: Annotated[int | None, typer.Option(metavar="N", help="Levels at once. Default: one per core.")] = None,
+    memory: Annotated[float | None, typer.Option(metavar="GB", help="For those levels. Default: half.")] = None,
+    scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler.")] = None,
+    no_cache: Annotated[bool, typer.Option("--no-cache", help="Neither reuse nor store levels.")] = False,
     formats: options.Formats = None,
     out: options.Out = options.DEFAULT_OUT,
     verbose: options.Verbose = False,
@@ -65,6 +71,10 @@ def run(
         tolerance=tolerance,
         floor=floor,
         refine=not no_refine and Budget(unknowns=max_unknowns, seconds=max_seconds),
+        jobs=jobs,
+        memory=memory,
+        scheduler=scheduler,
+        cache=None if no_cache else out / "cache",
         progress=_say,
     )
     print(format_results(results, verbose), flush=True)
@@ -167,8 +177,12 @@ def list_cases() -> None:
 
 
 def main() -> None:
+    tune_process()
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         app()
     except InputError as error:
         _say(f"femverify: {error}")
-        sys.exit(2)
+        leave(2)
+    except SystemExit as done:
+        leave(done.code if isinstance(done.code, int) else 1)

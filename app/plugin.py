@@ -121,9 +121,10 @@ class _Reporter:
             return
         from ..reports.files import write_reports
         from ..reports.terminal import format_summary
-        from ..verification.record import Results, StudyResult
+        from ..verification.provenance import recorded
+        from ..verification.record import StudyResult
 
-        results = Results.of(map(StudyResult.model_validate_json, self.studies))
+        results = recorded(map(StudyResult.model_validate_json, self.studies))
         folder = self.config.invocation_params.dir / str(self.config.getoption("femverify_out"))
         self.lines = format_summary(results.studies).splitlines()
         try:

@@ -11,15 +11,27 @@ from numpy.typing import ArrayLike
 
 from .formula import COORDINATES, GRADIENT, NORMAL, TIME, UNKNOWN, VARIABLES, Expr
 
+_HALF_TANGENT: Any = sympy.Function("half_tan")
+
 
 @lru_cache(maxsize=1024)
 def _compiled(expressions: tuple[Expr, ...]) -> Callable[..., list[Any]]:
     # Only VARIABLES and numbers are left by now, so no text of the user's reaches the generated code.
     functions = {type(call).__name__ for e in expressions for call in e.atoms(sympy.Function)}
     elementary = all(hasattr(np, name) or name == "Piecewise" for name in functions)
-    rounded = [sympy.nfloat(e, 17) for e in expressions]
-    modules = [np] if elementary else ["scipy", "numpy"]
+    rounded = [_by_tangents(sympy.nfloat(e, 17)) for e in expressions]
+    modules = [{"half_tan": lambda a: np.tan(0.5 * a)}, *([np] if elementary else ["scipy", "numpy"])]
     return sympy.lambdify(VARIABLES, rounded, modules, cse=True, docstring_limit=0)
+
+
+def _by_tangents(expression: Expr) -> Expr:
+    """sin a and cos a from t = tan(a/2), which they then share. NumPy's tangent is vectorised; its sine is not."""
+
+    def rewritten(call: Expr) -> Expr:
+        t = _HALF_TANGENT(call.args[0])
+        return (2 * t if isinstance(call, sympy.sin) else 1 - t**2) / (1 + t**2)
+
+    return expression.replace(lambda e: isinstance(e, sympy.sin | sympy.cos), rewritten)
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterable
 from functools import lru_cache
-from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
@@ -11,6 +10,7 @@ from .elements import Basis
 from .geometry import Patch
 from .shapes import Rule
 from .space import Space
+from .sparsity import sparsity
 
 Coefficient = Callable[[Patch], np.ndarray]
 """Values on a patch. Any of the last two axes (q, c) may have length one."""
@@ -44,31 +44,14 @@ def assemble_matrix(
     The coefficient a is a scalar (q, c) for no gradient, a vector (d, q, c) for one, and either a scalar or
     a matrix (d, g, q, c) for two.
     """
-    parts: dict[int, list[tuple[Any, np.ndarray]]] = {}
+    pattern = sparsity(space)
+    data = np.zeros(len(pattern.indices))
     for patch in patches:
         G = _geometry_tensor(patch, coefficient(patch), test, trial)
         R = _reference_tensor(space.basis(patch.block), patch.rule, test, trial, G.shape[-2] == 1)
-        parts.setdefault(patch.block, []).append((patch.cells, G.reshape(len(R), -1).T @ R))
-    matrices = []
-    for block, pieces in parts.items():
-        dofs = space.dofs[block]
-        if isinstance(pieces[0][0], slice):
-            scatter = space.mesh.shared(("scatter", space.degree, block), lambda d=dofs: _scatter(d, space.size))
-        else:
-            scatter = _scatter(dofs[:, np.concatenate([cells for cells, _ in pieces])], space.size)
-        matrices.append(scatter(np.concatenate([local for _, local in pieces])))
-    return sum(matrices[1:], matrices[0])
-
-
-def _scatter(dofs: np.ndarray, size: int) -> Callable[[np.ndarray], sp.csr_array]:
-    """The sum of element matrices (c, i j), as a sparse product, which unlike COO to CSR needs no sorting."""
-    n, count = len(dofs), dofs.size
-    index = np.int32 if count * n < 2**31 else np.int64
-    cell_dofs = np.ascontiguousarray(dofs.T, dtype=index)
-    starts = np.arange(count + 1, dtype=index)
-    gather = sp.csc_array((np.ones(count), cell_dofs.ravel(), starts), shape=(size, count)).tocsr()
-    columns = np.repeat(cell_dofs, n, axis=0).ravel()
-    return lambda local: gather @ sp.csr_array((local.ravel(), columns, starts * n), shape=(count, size))
+        local = np.dot(G.reshape(len(R), -1).T, R)
+        np.add.at(data, pattern.positions[patch.block][patch.cells].ravel(), local.ravel())
+    return pattern.matrix(data)
 
 
 def assemble_vector(space: Space, patches: Iterable[Patch], coefficient: Coefficient, test: bool = False) -> np.ndarray:

@@ -1,26 +1,20 @@
 """The weak form of a problem, as weighted sums of integrals that studies on one mesh share."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
+from scipy.linalg.blas import daxpy  # pyright: ignore[reportAttributeAccessIssue]
 
-from ..cases.field import Field, depends_on, evaluate, is_zero, separated
+from ..cases.field import Field, depends_on, is_zero, separated
 from ..cases.formula import VARIABLES
 from ..cases.problem import Problem
 from .assembly import assemble_matrix, assemble_vector
-from .geometry import Patch, is_affine, patches
+from .coefficients import on_patch
+from .geometry import is_affine, patches
 from .space import Space
-
-
-def on_patch(field: Field, patch: Patch, **arguments: Any) -> np.ndarray:
-    """The values `field.shape + (q, c)`; the last two axes have length one if the field is constant."""
-    values = [np.atleast_2d(v) for v in evaluate(field, patch.x, normal=patch.normal, **arguments)]
-    stacked = np.array(np.broadcast_arrays(*values), dtype=float) if field.shape else values[0]
-    return stacked.reshape(field.shape + stacked.shape[-2:])
+from .sparsity import sparsity
 
 
 @dataclass(frozen=True)
@@ -53,27 +47,28 @@ def linear_form(problem: Problem) -> Form:
     return sum((form(c.value, side=name) for name, c in natural.items()), form(problem.source))
 
 
-def matrix(space: Space, terms: Form) -> sp.csr_array:
-    def integrate(integral: Integral) -> sp.csr_array:
+def _integrated(space: Space, integral: Integral) -> sp.csr_array:
+    def integrate() -> sp.csr_array:
         polynomial = not depends_on(integral.coefficient, *VARIABLES) and all(map(is_affine, space.mesh.blocks))
         degree = 2 * space.degree + (-integral.test - integral.trial if polynomial else 2)
-        points = patches(space.mesh, degree, integral.side)
-        return assemble_matrix(space, points, partial(on_patch, integral.coefficient), integral.test, integral.trial)
+        points, coefficient = patches(space.mesh, degree, integral.side), partial(on_patch, integral.coefficient)
+        return assemble_matrix(space, points, coefficient, integral.test, integral.trial)
 
-    parts = [space.mesh.shared(("matrix", space.degree, i), partial(integrate, i)) for _, i in terms]
-    return combination([weight for weight, _ in terms], parts)
+    return space.mesh.shared(("matrix", space.degree, integral), integrate)
 
 
-def combination(weights: Sequence[float], parts: Sequence[sp.csr_array]) -> sp.csr_array:
-    """Σ weight × part, without merging the patterns of parts that have the same one."""
-    total = parts[0]
-    total = sp.csr_array((weights[0] * total.data, total.indices, total.indptr), shape=total.shape)
-    for weight, part in zip(weights[1:], parts[1:], strict=True):
-        if np.array_equal(part.indptr, total.indptr) and np.array_equal(part.indices, total.indices):
-            total.data += weight * part.data
-        else:
-            total = sp.csr_array(total + weight * part)
-    return total
+def matrix(space: Space, terms: Form) -> sp.csr_array:
+    pattern = sparsity(space)
+    parts = [(weight, _integrated(space, integral).data) for weight, integral in terms]
+    data = parts[0][0] * parts[0][1]
+    for weight, part in parts[1:]:
+        data = daxpy(part, data, a=weight)
+    return pattern.matrix(data)
+
+
+def diagonal(space: Space, terms: Form) -> np.ndarray:
+    parts = [space.mesh.shared(("diagonal", space.degree, i), _integrated(space, i).diagonal) for _, i in terms]
+    return np.dot([weight for weight, _ in terms], parts)
 
 
 def vector(space: Space, terms: Form) -> np.ndarray:

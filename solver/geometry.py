@@ -15,7 +15,7 @@ from .elements import Basis, lagrange
 from .mesh import Block, Mesh, Side
 from .shapes import Rule, Shape, facet_quadrature, lattice, quadrature
 
-PATCH_POINTS = 40_000
+PATCH_POINTS = 80_000
 
 
 def cofactors(jacobian: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

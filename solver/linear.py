@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, Literal
 
 import numpy as np
@@ -62,9 +63,13 @@ class System:
         method = "LU" if direct else f"multigrid {krylov}"
         return u, {"method": method, "iterations": iterations or None, "residual": norm / first if first else 0.0}
 
+    @cached_property
+    def _fixed_rows(self) -> np.ndarray:
+        return np.flatnonzero(self.fixed)
+
     def _product(self, u: np.ndarray) -> np.ndarray:
         product = self.matrix @ u
-        np.copyto(product, 0.0, where=self.fixed)
+        product[self._fixed_rows] = 0
         return product
 
     def _round_off(self, u: np.ndarray) -> float:

@@ -3,38 +3,39 @@
 from collections.abc import Callable
 
 import numpy as np
-import pyamg
 import scipy.sparse as sp
 
 from .elements import lagrange
 from .krylov import Operator
 from .space import Space
 
+_COARSEST = 150
 
-def v_cycle(matrix: sp.csr_array) -> Operator:
+
+def v_cycle(A: sp.csr_array, strength: float = 0.04) -> Operator:
     """One V-cycle of smoothed aggregation for a symmetric positive definite matrix.
 
-    pyamg builds the hierarchy. The cycle is written out because pyamg's smoothers hold the interpreter
-    lock, which SciPy's products release.
+    pyamg finds the aggregates. The rest is written out because pyamg's smoothers hold the interpreter lock,
+    which SciPy's products release.
     """
-    # Local weights need no spectral radius, whose estimate starts from a random vector.
-    smooth = ("jacobi", {"weighting": "local"})
-    hierarchy = pyamg.smoothed_aggregation_solver(
-        matrix.copy(), smooth=smooth, improve_candidates=None, presmoother=None, postsmoother=None, max_coarse=200
-    )
-    levels = []
-    for level in hierarchy.levels[:-1]:
-        A = sp.csr_array(level.A)
-        # 2 / Σ|a_ij| bounds the weights of a smoother that converges.
-        levels.append((A, 1.8 / abs(A).sum(axis=1), sp.csr_array(level.P), sp.csr_array(level.R)))
-    coarsest = np.linalg.pinv(hierarchy.levels[-1].A.toarray(), hermitian=True)
+    from pyamg.aggregation import standard_aggregation  # slow to load, and small problems never need it
+    from pyamg.strength import symmetric_strength_of_connection
 
-    def cycle(b: np.ndarray, depth: int = 0) -> np.ndarray:
-        if depth == len(levels):
-            return coarsest @ b
-        A, weights, P, R = levels[depth]
+    if len(A.diagonal()) <= _COARSEST:
+        return np.linalg.pinv(A.toarray(), hermitian=True).__matmul__
+    # Jacobi converges with any weights under 2 / Σ|a_ij|, a bound that needs no random estimate of an eigenvalue.
+    weights = 1.8 / abs(A).sum(axis=1)
+    strong = symmetric_strength_of_connection(A, strength)  # pyright: ignore[reportArgumentType]
+    aggregates = sp.csr_array(standard_aggregation(strong)[0], dtype=float)
+    if not aggregates.nnz:
+        return weights.__mul__
+    P = sp.csr_array(aggregates - sp.diags_array(0.8 * weights) @ (A @ aggregates))
+    R = P.T.tocsr()
+    coarser = v_cycle(R @ (A @ P), strength / 2)
+
+    def cycle(b: np.ndarray) -> np.ndarray:
         x = weights * b
-        x += P @ cycle(R @ (b - A @ x), depth + 1)
+        x += P @ coarser(R @ (b - A @ x))
         x += weights * (b - A @ x)
         return x
 
@@ -72,10 +73,15 @@ def preconditioner(
     cycle = coarse(free)
     P = sp.csr_array(sp.diags_array(1.0 * ~fixed) @ P[:, free])
     R = P.T.tocsr()
-    if space.degree == 1:
-        return lambda r: P @ cycle(R @ r)
-    weights = ~fixed / diagonal
-    return lambda r: weights * r + P @ cycle(R @ r)
+    weights = 0.8 * ~fixed / diagonal
+
+    def apply(r: np.ndarray) -> np.ndarray:
+        z = P @ cycle(R @ r)
+        if space.degree > 1:
+            z += weights * r
+        return z
+
+    return apply
 
 
 def _free_vertices(space: Space, fixed: np.ndarray) -> np.ndarray:

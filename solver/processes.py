@@ -1,6 +1,5 @@
 """Other processes, with a time limit, and with none left behind."""
 
-import atexit
 import os
 import pickle
 import secrets
@@ -9,8 +8,8 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Callable, Mapping, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -42,16 +41,27 @@ def _stop(mark: str) -> None:
     with suppress(OSError):
         os.killpg(process.pid, signal.SIGKILL) if hasattr(os, "killpg") else process.kill()
     process.wait()
-    for other in psutil.process_iter():
-        with suppress(psutil.Error, OSError):
-            if other.environ().get(_MARK) == mark:
+    for _ in range(100):  # a process may fork while its parent is killed
+        marked = [
+            other for other in psutil.process_iter(["environ"]) if (other.info["environ"] or {}).get(_MARK) == mark
+        ]
+        if not marked:
+            return
+        for other in marked:
+            with suppress(psutil.Error):
                 other.kill()
+        time.sleep(0.05)
 
 
-@atexit.register
-def stop_all() -> None:
-    for mark in list(_running):
-        _stop(mark)
+@contextmanager
+def stopping_processes() -> Iterator[None]:
+    """An error or Ctrl-C in this thread stops the processes that other threads wait for."""
+    try:
+        yield
+    except BaseException:
+        for mark in list(_running):
+            _stop(mark)
+        raise
 
 
 def run_process(

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from .elements import Basis, lagrange
-from .geometry import Patch, block_nodes, facet_groups, geometry_basis
+from .geometry import Patch, block_nodes, facet_groups, geometry_basis, is_affine
 from .mesh import Mesh
+from .shapes import quadrature
 from .topology import number_entities
 
 
@@ -37,14 +38,14 @@ class Space:
         return self.basis(patch.block).at(patch.rule)[0].T @ u[self.dofs[patch.block][:, patch.cells]]
 
     def gradients(self, u: np.ndarray, patch: Patch) -> np.ndarray:
-        """Its gradient: (d, q, c)."""
-        dphi = self.basis(patch.block).at(patch.rule)[1:]
-        local = u[self.dofs[patch.block][:, patch.cells]]
-        if patch.inverse.shape[2] > 1:
-            return np.einsum("edqc,eqc->dqc", patch.inverse, dphi.transpose(0, 2, 1) @ local)
-        # On affine cells the chain rule can act on the few coefficients instead of the many points.
-        mapped = patch.inverse.transpose(1, 0, 2, 3) * local
-        return dphi.reshape(-1, dphi.shape[2]).T @ mapped.reshape(len(dphi), -1, local.shape[1])
+        """Its gradient: (d, q, c), where q may have length one."""
+        basis, local = self.basis(patch.block), u[self.dofs[patch.block][:, patch.cells]]
+        # On an affine cell the gradient has one degree less, so the chain rule is needed at few points only.
+        affine = is_affine(self.mesh.blocks[patch.block])
+        lower = lagrange(basis.shape, self.degree - 1) if affine and self.degree > 1 else None
+        rule = lower.nodes if lower else quadrature(basis.shape, 1) if affine else patch.rule
+        gradient = np.einsum("edqc,eqc->dqc", patch.inverse, basis.at(rule)[1:].transpose(0, 2, 1) @ local)
+        return lower.at(patch.rule)[0].T @ gradient if lower else gradient
 
 
 def _vertex_weights(basis: Basis) -> np.ndarray:

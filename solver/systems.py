@@ -5,7 +5,8 @@ import scipy.sparse as sp
 import sympy
 
 from ..cases.field import Field
-from .forms import Form, form, matrix, on_patch
+from .coefficients import on_patch
+from .forms import Form, diagonal, form, matrix
 from .geometry import measures, patches
 from .krylov import Operator
 from .linear import System
@@ -58,7 +59,7 @@ def linear_system(
 
     def build_preconditioner() -> Operator:
         key = ("preconditioner", space.degree, definite, fixed.tobytes())
-        return mesh.shared(key, lambda: preconditioner(space, fixed, matrix(space, definite).diagonal(), coarse))
+        return mesh.shared(key, lambda: preconditioner(space, fixed, diagonal(space, definite), coarse))
 
     # The algebraic error must stay far below the discretisation error, or the finest level flattens.
     relative_h = measures(mesh).h / np.ptp(mesh.points, axis=0).max()

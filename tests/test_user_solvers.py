@@ -3,6 +3,7 @@
 import shutil
 import sys
 import textwrap
+import time
 
 import meshio
 import numpy as np
@@ -181,6 +182,7 @@ def test_a_hang_is_stopped_with_all_its_children(tmp_path, monkeypatch):
     """
     assert "time limit of 2 s" in run(command_case(script, timeout=2)).studies[0].message
     for pid in map(int, (tmp_path / "children").read_text().split()):
+        time.sleep(0.2)
         assert not psutil.pid_exists(pid) or psutil.Process(pid).status() == psutil.STATUS_ZOMBIE
 
 

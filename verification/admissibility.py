@@ -6,7 +6,7 @@ import sympy
 from ..cases.case import CaseError, Place
 from ..cases.field import Field, evaluate, is_zero
 from ..cases.loading import located
-from ..solver.forms import on_patch
+from ..solver.coefficients import on_patch
 from ..solver.geometry import Patch, cell_patches, patches
 from ..solver.mesh import Mesh
 from ..solver.shapes import lattice

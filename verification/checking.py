@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from ..cases.errors import InputError
+from .provenance import recorded
 from .record import Level, Results, StudyResult
 from .tables.numbers import is_number
 from .tables.reading import read_table
@@ -73,7 +74,7 @@ def check(
             for level, count in zip(study.levels, sorted(sizes.values[n] for n in rows), strict=True):
                 setattr(level, sizes.kind, round(count))
         studies.append(study)
-    return Results.of(studies)
+    return recorded(studies)
 
 
 def study_of_numbers(

@@ -11,7 +11,7 @@ import numpy as np
 
 from ..cases.field import Field, evaluate, gradient
 from ..cases.problem import Problem
-from ..solver.forms import on_patch
+from ..solver.coefficients import on_patch
 from ..solver.geometry import PATCH_POINTS, Patch, measures, patch, patches
 from ..solver.mesh import Mesh
 from ..solver.shapes import lattice
@@ -76,11 +76,12 @@ class _Sums:
         return on_patch(self.exact, p) - self.u_h.space.values(self.u_h.values, p) - self.shift
 
     def add(self, p: Patch, u: np.ndarray, grad_u: list[np.ndarray]) -> None:
-        e, grad = u - self.u_h.space.values(self.u_h.values, p), self.u_h.space.gradients(self.u_h.values, p)
+        space, values = self.u_h.space, self.u_h.values
+        e, grad_h, grad = u - space.values(values, p), space.gradients(values, p), np.empty(p.x.shape)
         if self.shift:
             e -= self.shift
         for d, component in enumerate(grad_u):
-            np.subtract(component, grad[d], out=grad[d])
+            np.subtract(component, grad_h[d], out=grad[d])
         size, e2, grad2 = np.abs(e), e * e, np.einsum("dqc,dqc->qc", grad, grad)
         self.by_cell[p.block][p.cells] = size.max(axis=0)
         l2, h1 = p.integrals(e2).sum(), p.integrals(grad2).sum()
@@ -124,7 +125,8 @@ class _Sums:
         best = [(nodal.max(), self.u_h.points[nodal.argmax()])]
         for (index, sizes), (count, divisions) in itertools.product(enumerate(self.by_cell), _SEARCH):
             rule = lattice(mesh.blocks[index].shape, divisions)
-            worst = np.argpartition(sizes, -min(count, len(sizes)))[-count:]
+            count = min(count, len(sizes), max(20, len(sizes) // 10))
+            worst = np.argpartition(sizes, -count)[-count:]
             step = max(1, PATCH_POINTS // len(rule.points))
             for cells in np.split(worst, range(step, len(worst), step)):
                 p = patch(mesh, index, cells, rule)

@@ -136,17 +136,26 @@ def study_label(case: str, element: str | None, parameters: dict[str, Any]) -> s
     return " ".join([case, *filter(None, [element]), *(f"{name}={value}" for name, value in parameters.items())])
 
 
+class Provenance(Entry):
+    time: pydantic.AwareDatetime
+    commit: str | None = None
+    dirty: bool | None = None
+    """Whether tracked files differed from the commit."""
+    versions: dict[str, str] = {}
+
+
 class Results(Entry):
     """The studies of one run."""
 
     format: int = FORMAT
     status: Status
+    provenance: Provenance | None = None
     studies: list[StudyResult]
 
     @classmethod
-    def of(cls, studies: Iterable[StudyResult]) -> Self:
+    def of(cls, studies: Iterable[StudyResult], provenance: Provenance | None = None) -> Self:
         studies = list(studies)
-        return cls(status=worst(study.status for study in studies), studies=studies)
+        return cls(status=worst(study.status for study in studies), studies=studies, provenance=provenance)
 
     @classmethod
     def load(cls, path: str | Path) -> Self:

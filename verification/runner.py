@@ -2,18 +2,24 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from ..cases.case import Case
+from ..cases.errors import InputError
 from ..cases.names import CORE_CASES
+from ..solver.limits import machine_memory
 from ..solver.mesh import Mesh
 from .admissibility import check_study
 from .ladder import Budget, Ladder
-from .recipes import Recipe, steps
+from .provenance import recorded
+from .recipes import steps
 from .record import Level, Results
+from .scheduling import Threads, default_jobs
+from .store import Store
 from .study import Study, plan
-from .tasks import Failure, Task, perform
+from .tasks import Failure, Task
 
 
 def run(
@@ -27,43 +33,68 @@ def run(
     tolerance: float | None = None,
     floor: float | None = None,
     refine: bool | Budget = True,
+    jobs: int | None = None,
+    memory: float | None = None,
+    scheduler: str | None = None,
+    cache: str | Path | None = None,
     progress: Callable[[str], None] | None = None,
 ) -> Results:
     """Runs cases, given by name, by path or as objects; with none, the three core cases.
 
     `solver` is a function `(problem, mesh, element)`, or its name as "file.py:function". It and the keywords up
-    to `floor` replace what the cases say. `progress` gets a line for each level.
+    to `floor` replace what the cases say. Up to `jobs` levels are solved at once, within about `memory` gigabytes;
+    or they go to the Dask `scheduler` at that address. Finished levels are kept in the folder `cache`, and reused
+    while nothing has changed. `progress` gets a line for each level.
     """
     changes = {"solver": solver, "expected": expected, "tolerance": tolerance, "floor": floor}
     studies = plan(cases or CORE_CASES, elements=elements, parameters=parameters, h=h, dim=dim, **changes)
-    return run_studies(studies, refine, progress)
+    if (jobs is not None and jobs < 1) or (memory is not None and not memory > 0):
+        raise InputError("--jobs and --memory must be positive")
+    threads = Threads(jobs or default_jobs(), memory * 1e9 if memory else machine_memory() / 2)
+    return run_studies(studies, refine, threads, scheduler, Store(Path(cache)) if cache else None, progress)
 
 
 def run_studies(
-    studies: Sequence[Study], refine: bool | Budget = True, progress: Callable[[str], None] | None = None
+    studies: Sequence[Study],
+    refine: bool | Budget = True,
+    threads: Threads | None = None,
+    scheduler: str | None = None,
+    store: Store | None = None,
+    progress: Callable[[str], None] | None = None,
 ) -> Results:
-    budget = Budget() if refine is True else refine or None
+    budget, threads = Budget() if refine is True else refine or None, threads or Threads()
     ladders = {study: Ladder(study, steps(study.case), budget, study.case.solver is not None) for study in studies}
-    meshes: dict[Recipe, Mesh] = {}
 
-    def mesh_of(recipe: Recipe) -> Mesh:
-        if recipe not in meshes:
-            meshes[recipe] = recipe.build()
-        return meshes[recipe]
+    def finish(study: Study, task: Task, outcome: Level | Failure, stored: bool = False) -> None:
+        ladders[study].outcomes[task.step] = outcome
+        if progress:
+            progress(f"{study.label}: {_described(outcome, stored)}")
 
-    for study, ladder in ladders.items():
-        if recipe := ladder.steps[0].recipe:
-            check_study(study, mesh_of(recipe))
+    def remaining(task: Task, mesh: Mesh | None) -> Task | None:
+        for study in task.studies:
+            if mesh and task.step == ladders[study].steps[0]:
+                check_study(study, mesh)
+            if store and mesh and (level := store.load(study, task, mesh)):
+                finish(study, task, level, stored=True)
+        rest = tuple(study for study in task.studies if task.step not in ladders[study].outcomes)
+        return replace(task, studies=rest) if rest else None
+
+    pool = threads
+    if scheduler:
+        from .cluster import Cluster  # slow to load
+
+        pool = Cluster(scheduler, threads)
     while not all(ladder.result for ladder in ladders.values()):
-        for task in _tasks(list(ladders.values())):
-            outcomes = perform(task, task.step.recipe and mesh_of(task.step.recipe))
+        for task, outcomes in pool.run(_tasks(list(ladders.values())), remaining):
             for study, outcome in zip(task.studies, outcomes, strict=True):
-                ladders[study].outcomes[task.step] = outcome
-                if progress:
-                    progress(f"{study.label}: {_described(outcome)}")
+                if store and task.step.recipe and isinstance(outcome, Level):
+                    store.save(study, task, threads.mesh(task.step.recipe), outcome)
+                finish(study, task, outcome)
         for ladder in ladders.values():
             ladder.advance()
-    return Results.of(ladder.result for ladder in ladders.values() if ladder.result)
+    if store:
+        store.drop_old()
+    return recorded(ladder.result for ladder in ladders.values() if ladder.result)
 
 
 def _tasks(ladders: Sequence[Ladder]) -> list[Task]:
@@ -76,8 +107,8 @@ def _tasks(ladders: Sequence[Ladder]) -> list[Task]:
     return [Task(step, tuple(studies), interpolant) for (step, interpolant, _), studies in groups.items()]
 
 
-def _described(outcome: Level | Failure) -> str:
+def _described(outcome: Level | Failure, stored: bool) -> str:
     if isinstance(outcome, Failure):
         return outcome.message.splitlines()[0]
     unknowns = f", {outcome.dofs} unknowns" if outcome.dofs else ""
-    return f"h = {outcome.h:.3g}{unknowns}, {sum(outcome.seconds.values()):.2f} s"
+    return f"h = {outcome.h:.3g}{unknowns}, " + ("stored" if stored else f"{sum(outcome.seconds.values()):.2f} s")

@@ -6,9 +6,10 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 
-from ...cases.case import CaseError
+from ...cases.case import Case, CaseError
 from ...cases.errors import InputError, suggestion
 from ...cases.loading import located, resolve
 from ...cases.printing import LANGUAGES, expression_code, named_formulas, source_code
@@ -72,6 +73,14 @@ def _read(output: Path | None, log: Path, start: float, study: Study, mesh: Mesh
     return read_solution(output, study, mesh)
 
 
+def file_beside(case: Case, argument: str) -> Path | None:
+    """The command runs elsewhere, so a file beside the case needs its full path. An old output is not such a file."""
+    with suppress(OSError, ValueError, RuntimeError):
+        if case.solver and argument != case.solver.output and resolve(case, argument).is_file():
+            return resolve(case, argument)
+    return None
+
+
 def _arguments(study: Study, step: Step, problem: Problem, mesh: Mesh, folder: Path, output: Path | None) -> list[str]:
     case, solver = study.case, study.case.solver
     assert solver and step.recipe
@@ -109,10 +118,7 @@ def _arguments(study: Study, step: Step, problem: Problem, mesh: Mesh, folder: P
         return filled[name]
 
     def argument(text: str) -> str:
-        # The command runs elsewhere, so a file beside the case needs its full path. An old output is not such a file.
-        if text != solver.output and "\n" not in text and len(text) < 200 and resolve(case, text).is_file():
-            return str(resolve(case, text))
-        return _PLACEHOLDER.sub(fill, text)
+        return str(file_beside(case, text) or _PLACEHOLDER.sub(fill, text))
 
     with located(case):
         arguments = [argument(text) for text in solver.command]

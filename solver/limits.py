@@ -1,0 +1,38 @@
+"""What a level will cost, estimated before its mesh is made."""
+
+from contextlib import suppress
+from pathlib import Path
+
+import psutil
+
+from ..cases.errors import InputError
+
+MAX_CELLS = 50_000_000
+
+
+def machine_memory() -> float:
+    """In bytes, or the limit of the container if that is lower."""
+    memory = psutil.virtual_memory().total
+    with suppress(OSError, ValueError):
+        memory = min(memory, int(Path("/sys/fs/cgroup/memory.max").read_text()))
+    return memory
+
+
+def estimated_cells(volume: float, dim: int, h: float) -> float:
+    """The simplices that gmsh makes at size h."""
+    return (1, 2.4, 4.3)[dim - 1] * volume / max(h, 1e-100) ** dim
+
+
+def estimated_memory(cells: float, dim: int, degree: int, tensor: bool = False) -> float:
+    """Bytes for the mesh, the element matrices, and the sparse matrices of a solve."""
+    nodes = (
+        (degree + 1) ** dim
+        if tensor
+        else (degree + 1) * (1, (degree + 2) / 2, (degree + 2) * (degree + 3) / 6)[dim - 1]
+    )
+    return cells * (600 + 35 * nodes**2)
+
+
+def check_cells(cells: float, what: str) -> None:
+    if cells > MAX_CELLS:
+        raise InputError(f"{what} would give about {cells:.2g} cells; the limit is {MAX_CELLS:.0e}")

@@ -1,0 +1,63 @@
+"""The pattern that all the matrices of a space share."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.sparse as sp
+
+from .space import Space
+
+_CHUNK_BITS = 16
+"""Rows are sorted in chunks of about 2¹⁶ entries, which stay in the cache."""
+
+
+@dataclass(frozen=True)
+class Sparsity:
+    """A CSR pattern, and for each block the `positions` (c, i, j) of its element matrices' entries in it."""
+
+    indptr: np.ndarray
+    indices: np.ndarray
+    positions: tuple[np.ndarray, ...]
+
+    def matrix(self, data: np.ndarray) -> sp.csr_array:
+        size = len(self.indptr) - 1
+        return sp.csr_array((data, self.indices, self.indptr), shape=(size, size))
+
+
+def sparsity(space: Space) -> Sparsity:
+    return space.mesh.shared(("sparsity", space.degree), lambda: _build(space))
+
+
+def _build(space: Space) -> Sparsity:
+    # Cells with fewer nodes repeat their last one, so that all blocks go through together.
+    n, size = max(map(len, space.dofs)), space.size
+    dofs = np.concatenate([np.pad(table.T, ((0, 0), (0, n - len(table))), mode="edge") for table in space.dofs])
+    dofs = np.ascontiguousarray(dofs)
+    index = np.int32 if dofs.size * n < 2**31 else np.int64
+    # A slot is a row (c, i) of an element matrix; `by_row` lists the slots that add to each row of the matrix.
+    slots = np.arange(dofs.size + 1)
+    by_row = sp.csc_array((np.ones(dofs.size, dtype=bool), dofs.ravel(), slots), shape=(size, dofs.size)).tocsr()
+    cuts = np.unique([*np.searchsorted(by_row.indptr, slots[:: 2**_CHUNK_BITS // n]), size])
+    positions, indptr, columns = np.empty((dofs.size, n), dtype=index), np.zeros(size + 1, dtype=index), []
+    column_bits = size.bit_length()
+    for first, last in zip(cuts[:-1].tolist(), cuts[1:].tolist(), strict=True):
+        chunk = by_row.indices[by_row.indptr[first] : by_row.indptr[last]]
+        rows = np.repeat(np.arange(last - first), np.diff(by_row.indptr[first : last + 1]))
+        # Sorting (row, column, origin) packed into one integer is several times faster than an argsort.
+        origin_bits = (len(chunk) * n).bit_length()
+        keys = (dofs.take(chunk // n, axis=0) | (rows[:, None] << column_bits)).ravel()
+        keys <<= origin_bits
+        keys |= np.arange(len(keys))
+        keys.sort()
+        pairs = keys >> origin_bits
+        is_new = np.concatenate([[True], pairs[1:] != pairs[:-1]])
+        found = np.empty(len(keys), dtype=index)
+        found[keys & (2**origin_bits - 1)] = np.cumsum(is_new, dtype=index) + (indptr[first] - 1)
+        positions[chunk] = found.reshape(-1, n)
+        pairs = pairs.compress(is_new)
+        columns.append((pairs & (2**column_bits - 1)).astype(index))
+        ends = np.searchsorted(pairs, np.arange(1, last - first + 1) << column_bits)
+        indptr[first + 1 : last + 1] = indptr[first] + ends
+    blocks = np.split(positions.reshape(-1, n, n), np.cumsum([table.shape[1] for table in space.dofs])[:-1])
+    own = tuple(block[:, : len(table), : len(table)] for block, table in zip(blocks, space.dofs, strict=True))
+    return Sparsity(indptr, np.concatenate(columns), own)

@@ -1,0 +1,78 @@
+"""Doing a task: solve with whichever solver the case names, then measure."""
+
+import time
+from collections import defaultdict
+
+from ..cases.problem import Problem
+from ..solver.builtin import solve
+from ..solver.mesh import Mesh
+from ..solver.processes import ProcessError, isolated
+from ..solver.solution import Solution, SolverError
+from .measuring import measure
+from .recipes import Step
+from .record import Level
+from .solvers.commands import run_command
+from .solvers.functions import call_function
+from .solvers.outputs import Output
+from .solvers.solution_files import stored_solution
+from .study import Study
+from .tasks import Failure, Task
+
+
+def perform(task: Task, mesh: Mesh | None) -> list[Level | Failure]:
+    solver = task.studies[0].case.solver
+    if not (solver and isinstance(solver.python, str)):
+        return _perform(task, mesh)
+    # In a process of its own, a solver that hangs or takes the interpreter down fails only its study.
+    try:
+        return isolated(_perform, task, mesh, timeout=solver.timeout)
+    except ProcessError as error:
+        return [_failure(task, f"{solver.python} {error}")] * len(task.studies)
+
+
+def _failure(task: Task, cause: str) -> Failure:
+    recipe = task.step.recipe
+    place = (
+        f"h = {recipe.h:.4g}"
+        if recipe and recipe.h
+        else getattr((recipe and recipe.source) or task.step.solution, "name", "")
+    )
+    return Failure(f"The solver failed at {place}: {cause}")
+
+
+def _perform(task: Task, mesh: Mesh | None) -> list[Level | Failure]:
+    outcomes: dict[Study, Level | Failure] = {}
+    batches: dict[object, dict[Study, tuple[Problem, Output]]] = defaultdict(dict)
+    seconds = {}
+    for study in task.studies:
+        start = time.perf_counter()
+        try:
+            problem, output = _solved(study, task.step, mesh)
+            batches[output.space if isinstance(output, Solution) else study][study] = problem, output
+        except SolverError as error:
+            outcomes[study] = _failure(task, str(error))
+        seconds[study] = time.perf_counter() - start
+    for batch in batches.values():
+        start = time.perf_counter()
+        try:
+            levels = measure(next(iter(batch)), list(batch.values()), mesh, task.interpolant)
+        except SolverError as error:
+            outcomes |= dict.fromkeys(batch, _failure(task, str(error)))
+            continue
+        for study, level in zip(batch, levels, strict=True):
+            level.requested_h = task.step.recipe.h if task.step.recipe else None
+            level.seconds = {"solve": seconds[study], "norms": (time.perf_counter() - start) / len(batch)}
+            outcomes[study] = level
+    return [outcomes[study] for study in task.studies]
+
+
+def _solved(study: Study, step: Step, mesh: Mesh | None) -> tuple[Problem, Output]:
+    if mesh is None:
+        assert step.solution
+        return stored_solution(study, step.solution)
+    problem, solver = study.problem(mesh), study.case.solver
+    if solver is None:
+        return problem, solve(problem, mesh, study.element)
+    if solver.command:
+        return problem, run_command(study, step, problem, mesh)
+    return problem, call_function(study, problem, mesh)
