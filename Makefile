@@ -1,13 +1,20 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: run test lint setup
+.PHONY: run test nightly bench lint setup
 
 run: setup  ## the 14 core studies
 	$(BIN)/femverify run
 
 test: setup  ## every test, the catalogue included
 	$(BIN)/pytest -n auto --dist loadfile
+
+nightly: setup  ## the catalogue on deeper levels, against the last good record
+	sh .ci/nightly
+
+bench: setup  ## against NGSolve and scikit-fem
+	$(BIN)/python -m pip install --quiet --editable '.[peers]'
+	$(BIN)/python benchmarks/run.py
 
 lint: setup
 	$(BIN)/ruff check .

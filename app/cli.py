@@ -44,10 +44,14 @@ def run(
     no_refine: Annotated[bool, typer.Option("--no-refine", help="Add no level to an inconclusive study.")] = False,
     max_unknowns: Annotated[int, typer.Option(metavar="N", help="The size of an added level.")] = 600_000,
     max_seconds: Annotated[float, typer.Option(metavar="S", help="The time for a study's added levels.")] = 120,
+    deeper: Annotated[int, typer.Option(metavar="N", help="Add N levels to every study.")] = 0,
+    baseline: Annotated[Path | None, typer.Option(metavar="RESULTS.json", help="Fail if worse than this.")] = None,
+    max_growth: Annotated[float, typer.Option(min=0, metavar="SHARE", help="Of an error over the baseline.")] = 0.1,
     jobs: Annotated[int | None, typer.Option(metavar="N", help="Levels at once. Default: one per core.")] = None,
     memory: Annotated[float | None, typer.Option(metavar="GB", help="For those levels. Default: half.")] = None,
     scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler.")] = None,
     no_cache: Annotated[bool, typer.Option("--no-cache", help="Neither reuse nor store levels.")] = False,
+    vtu: Annotated[bool, typer.Option("--vtu", help="Write each solution and its error for ParaView.")] = False,
     formats: options.Formats = None,
     out: options.Out = options.DEFAULT_OUT,
     verbose: options.Verbose = False,
@@ -56,9 +60,11 @@ def run(
     from ..cases.names import catalogue_names
     from ..reports.files import known_formats, write_reports
     from ..reports.terminal import format_results
-    from ..verification import Budget, run
+    from ..verification import Budget, Results, compare, run
 
     chosen = known_formats(formats)
+    earlier = Results.load(baseline) if baseline else None
+    budget = Budget(0 if no_refine else Budget.levels, max_unknowns, max_seconds, deeper)
     names = list(dict.fromkeys((catalogue_names() if everything else []) + (cases or [])))
     results = run(
         *names,
@@ -70,13 +76,15 @@ def run(
         expected=options.orders(expect),
         tolerance=tolerance,
         floor=floor,
-        refine=not no_refine and Budget(unknowns=max_unknowns, seconds=max_seconds),
+        refine=budget,
         jobs=jobs,
         memory=memory,
         scheduler=scheduler,
         cache=None if no_cache else out / "cache",
+        vtu=out / "vtu" if vtu else None,
         progress=_say,
     )
+    results = compare(results, earlier, max_growth) if earlier else results
     print(format_results(results, verbose), flush=True)
     write_reports(results, out, chosen)
     _say(f"Reports: {out}")
@@ -128,6 +136,21 @@ def extrapolate(
     result = extrapolate_table(table, value, x=x, x_kind=x_kind, dim=dim)
     print(result.model_dump_json(indent=1) if as_json else format_facts(result.model_dump()))
     raise typer.Exit(result.behaviour == "divergent")
+
+
+@app.command()
+def report(
+    records: Annotated[list[Path], typer.Argument(metavar="RESULTS.json...")],
+    formats: options.Formats = None,
+    out: options.Out = options.DEFAULT_OUT,
+    verbose: options.Verbose = False,
+) -> None:
+    """Write the reports again from stored records: of the latest, with the others as its history."""
+    from ..reports import format_results, write_reports
+
+    print(format_results(records, verbose), flush=True)
+    write_reports(records, out, formats)
+    _say(f"Reports: {out}")
 
 
 @app.command()

@@ -9,7 +9,7 @@ from ..cases.errors import InputError
 
 DEFAULT_OUT = Path("femverify-report")
 Out = Annotated[Path, typer.Option(metavar="DIR", help="The folder for the reports.")]
-Formats = Annotated[str | None, typer.Option("--format", metavar="LIST", help="Of json,csv,tex. Default: all.")]
+Formats = Annotated[str | None, typer.Option("--format", metavar="LIST", help="json,csv,tex,md,html,svg,pdf,dat")]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON instead of text.")]
 Table = Annotated[str, typer.Argument(metavar="TABLE", help="A file, or - for standard input.")]
 X = Annotated[str | None, typer.Option("--x", metavar="COLUMN", help="The column of sizes.")]

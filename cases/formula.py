@@ -14,6 +14,7 @@ from fractions import Fraction
 from typing import Any, NoReturn, TypeAlias
 
 import sympy
+from sympy.printing.str import StrPrinter
 
 from .errors import InputError, suggestion
 
@@ -202,3 +203,19 @@ def parse(text: str) -> Expr:
     if value.has(sympy.zoo, sympy.nan, sympy.oo, -sympy.oo, sympy.I):
         parser.refuse("the formula divides by zero or is not real", 0)
     return value
+
+
+class _Speller(StrPrinter):
+    def _print_Piecewise(self, expr: Expr) -> str:
+        *branches, (text, _) = [(self._print(value), self._print(condition)) for value, condition in expr.args]
+        for value, condition in reversed(branches):
+            text = f"where({condition}, {value}, {text})"
+        return text
+
+    def _print_Exp1(self, expr: Expr) -> str:  # pyright: ignore[reportIncompatibleMethodOverride]
+        return "exp(1)"
+
+
+def spelt(expression: Expr) -> str:
+    """The expression as a formula."""
+    return _Speller().doprint(expression).replace("**", "^")

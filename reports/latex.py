@@ -3,8 +3,19 @@
 import re
 import unicodedata
 
-from ..verification.record import Results
-from .tables import Table, error_tables, file_stems, headline, level_table, order_table, printable, summary_table
+from .document import Document
+from .mathematics import as_latex, conditions
+from .tables import (
+    Table,
+    error_tables,
+    footnote,
+    headline,
+    level_table,
+    measurement_tables,
+    order_table,
+    printable,
+    summary_table,
+)
 
 _ESCAPES = {character: "\\" + character for character in "&%$#_{}"} | {
     "\\": r"\textbackslash{}",
@@ -40,13 +51,15 @@ _HEADINGS = {
 }
 _PREAMBLE = r"""\documentclass[a4paper]{article}
 \usepackage[margin=2cm]{geometry}
+\usepackage{amsmath}
 \usepackage{booktabs}
 \usepackage{graphicx}
 \setlength{\parindent}{0pt}
 \setlength{\parskip}{1ex}
 \newsavebox{\fitbox}
-\newcommand{\fitted}[1]{\par\sbox{\fitbox}{\small\input{#1}}%
-  \ifdim\wd\fitbox>\linewidth\resizebox{\linewidth}{!}{\usebox{\fitbox}}\else\usebox{\fitbox}\fi\par\medskip}
+\newcommand{\fit}[1]{\sbox{\fitbox}{#1}%
+  \ifdim\wd\fitbox>\linewidth\resizebox{\linewidth}{!}{\usebox{\fitbox}}\else\usebox{\fitbox}\fi}
+\raggedright
 \begin{document}
 \section*{Convergence report}"""
 _ROWS_A_PAGE = 45
@@ -81,25 +94,35 @@ def tabular(table: Table) -> str:
     return "\n".join([*lines, "\\end{tabular}%\n"])
 
 
-def latex_files(results: Results) -> dict[str, str]:
+def latex_files(document: Document) -> dict[str, str]:
+    results = document.results
     files: dict[str, str] = {}
-    body = [_PREAMBLE, rf"\textbf{{{escape(headline(results))}}}"]
+    body = [_PREAMBLE, rf"\textbf{{{escape(headline(results))}}}", escape(document.origin)]
+    body += map(escape, document.remarks())
 
     def add(stem: str, tables: list[Table | None]) -> None:
         for n, table in enumerate((table for table in tables if table and table.rows), 1):
             name = f"tables/{stem}{f'-{n}' if n > 1 else ''}.tex"
             files[name] = tabular(table)
-            body.append(rf"\fitted{{{name}}}")
+            body.append(rf"\fit{{\small\input{{{name}}}}}")
 
     body.append("Orders, observed/expected. A failure is marked !, and an inconclusive order ?.")
     pages = range(0, len(results.studies), _ROWS_A_PAGE)
     add("summary", [summary_table(results.studies[n : n + _ROWS_A_PAGE]) for n in pages])
-    for study, stem in zip(results.studies, file_stems(results.studies), strict=True):
-        body.append(rf"\subsection*{{{escape(study.label)}: {study.status}}}")
-        body.extend(
-            escape(line) for line in "\n".join([*study.notes, study.message, study.diagnosis]).splitlines() if line
-        )
+    body.append(escape(footnote(results.studies)))
+    for section in document.concerns + [section for section in document.sections if section.study.status.ok]:
+        study, stem = section.study, section.stem
+        body.append(rf"\clearpage\subsection*{{{escape(study.label)}: {study.status}}}")
+        if study.problem:
+            body.append(r"\qquad ".join(rf"\fit{{$\displaystyle {line}$}}" for line in as_latex(study.problem)))
+            body.append(escape(conditions(study.problem)))
+        text = "\n".join([section.since, study.diagnosis, study.message, *study.notes])
+        body.extend(escape(line[:2000]) for line in text.splitlines() if line)
         add(f"{stem}-errors", [*error_tables(study, 4)])
+        body.append(" ".join(rf"\includegraphics[width=0.49\linewidth]{{{i.path}.pdf}}" for i in section.images))
         add(f"{stem}-orders", [order_table(study)])
         add(f"{stem}-levels", [level_table(study)])
-    return files | {"report.tex": "\n\n".join([*body, "\\end{document}\n"])}
+        for n, (title, table) in enumerate(measurement_tables(study).items(), 1):
+            body.append(escape(title))
+            add(f"{stem}-measurement-{n}", [table])
+    return files | {"report.tex": "\n\n".join([*filter(None, body), "\\end{document}\n"])}

@@ -1,9 +1,9 @@
-"""Results as CSV."""
+"""Results as CSV, and as tables for gnuplot."""
 
 from typing import Any
 
-from ..verification.record import Results
-from .tables import printable
+from .document import Document
+from .tables import measured_norms, printable
 
 
 def _inert(cell: Any) -> Any:
@@ -13,9 +13,24 @@ def _inert(cell: Any) -> Any:
     return "'" * cell.lstrip().startswith(("=", "+", "-", "@")) + printable(cell)
 
 
-def csv_files(results: Results) -> dict[str, str]:
+def csv_files(document: Document) -> dict[str, str]:
+    results = document.results
     frames = {"errors.csv": results.errors_frame(), "orders.csv": results.orders_frame()}
+    if any(study.measurements for study in results.studies):
+        frames["measurements.csv"] = results.measurements_frame()
     return {
         name: frame.map(_inert).rename(columns=_inert).convert_dtypes().to_csv(index=False, lineterminator="\n")
         for name, frame in frames.items()
     }
+
+
+def dat_files(document: Document) -> dict[str, str]:
+    """A comment with the headings, then a row per level; NaN is undefined."""
+    files = {}
+    for section in document.sections:
+        study, norms = section.study, measured_norms(section.study)
+        headings = [study.variable, "dofs", *("_".join(printable(norm).split()) for norm in norms)]
+        rows = [[level.h, level.dofs, *map(level.errors.get, norms)] for level in study.levels]
+        lines = [" ".join("NaN" if value is None else f"{value:.10g}" for value in row) for row in rows]
+        files[f"data/{section.stem}.dat"] = "\n".join([f"# {' '.join(headings)}", *lines, ""])
+    return files

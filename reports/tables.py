@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from ..verification.record import Order, Results, Status, StudyResult
+from ..verification.record import Order, Results, Status, StudyResult, file_stem
 
 UNDEFINED = "-"
 _CONTROL = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
@@ -28,6 +28,18 @@ def number(value: float | None, form: str = ".2f") -> str:
     return UNDEFINED if value is None else format(value, form)
 
 
+def _figure(value: object) -> str:
+    return (
+        UNDEFINED
+        if value is None
+        else f"{value:.0f}"
+        if isinstance(value, int | float) and 1000 <= value < 1e9 and value == round(value)
+        else f"{value:.5g}"
+        if isinstance(value, float)
+        else str(value)
+    )
+
+
 def norms_of(studies: Sequence[StudyResult]) -> list[str]:
     return list(dict.fromkeys(norm for study in studies for norm in study.orders))
 
@@ -37,7 +49,9 @@ def measured_norms(study: StudyResult) -> list[str]:
 
 
 def _size_columns(study: StudyResult, counts: Sequence[str]) -> dict[str, list[str]]:
-    columns = {"h": [f"{level.h:.4g}" for level in study.levels]}
+    columns = {study.variable: [f"{level.h:.4g}" for level in study.levels]}
+    if study.variable == "h" and any(level.dt for level in study.levels):
+        columns["dt"] = [number(level.dt, ".4g") for level in study.levels]
     for name in counts:
         if any(values := [getattr(level, name) for level in study.levels]):
             columns[name] = [number(value, "d") for value in values]
@@ -74,8 +88,18 @@ def level_table(study: StudyResult) -> Table | None:
         columns[f"{norm}/|u|H2"] = [number(level.scaled_errors.get(norm), ".2e") for level in levels]
     columns["solver"] = [str(level.solver.get("method") or UNDEFINED) for level in levels]
     columns["iterations"] = [str(level.solver.get("iterations") or UNDEFINED) for level in levels]
+    for key in ("nonlinear iterations", "iteration order"):
+        columns[key] = [_figure(level.solver.get(key.replace(" ", "_"))) for level in levels]
     columns["seconds"] = [number(sum(level.seconds.values()) if level.seconds else None) for level in levels]
     return _table([(name, cells) for name, cells in columns.items() if set(cells) != {UNDEFINED}])
+
+
+def measurement_tables(study: StudyResult) -> dict[str, Table]:
+    sizes = list(_size_columns(study, ["dofs"]).items())
+    return {
+        m.title: _table(sizes + [(name, list(map(_figure, values))) for name, values in m.columns.items()])
+        for m in study.measurements
+    }
 
 
 def order_table(study: StudyResult) -> Table:
@@ -93,7 +117,12 @@ def order_cell(order: Order | None) -> str:
     if order is None or order.status == Status.EXACT:
         return "exact" if order else UNDEFINED
     mark = {Status.FAIL: "!", Status.INCONCLUSIVE: "?"}.get(order.status, "")
-    return f"{mark}{number(order.observed)}/{order.expected:.3g}"
+    return f"{mark}{number(order.observed)}/{order.expected:.3g}{'*' * (order.pattern == 'bounded')}"
+
+
+def footnote(studies: Sequence[StudyResult]) -> str:
+    bounded = any(order.pattern == "bounded" for study in studies for order in study.orders.values())
+    return "* The nodal error is judged by Linf, which bounds it." * bounded
 
 
 def summary_table(studies: Sequence[StudyResult]) -> Table:
@@ -102,18 +131,22 @@ def summary_table(studies: Sequence[StudyResult]) -> Table:
     return Table(["study", "status", *norms], rows, 2)
 
 
-def headline(results: Results) -> str:
-    """Such as "fail: 1 fail, 13 pass"."""
+def tally(results: Results) -> str:
+    """Such as "14 studies: 1 fail, 13 pass"."""
     counts = {status: sum(study.status == status for study in results.studies) for status in reversed(Status)}
     total = f"{len(results.studies)} {'study' if len(results.studies) == 1 else 'studies'}"
-    return f"{results.status} ({total}: {', '.join(f'{n} {status}' for status, n in counts.items() if n)})"
+    return f"{total}: {', '.join(f'{n} {status}' for status, n in counts.items() if n)}"
+
+
+def headline(results: Results) -> str:
+    return f"{results.status} ({tally(results)})"
 
 
 def file_stems(studies: Sequence[StudyResult]) -> list[str]:
-    """A name for each study that is safe as a file, in LaTeX and in a link, and that no other has."""
+    """A file name for each study that no other has."""
     stems: dict[str, str] = {}
     for study in studies:
-        stem = base = re.sub(r"[^A-Za-z0-9-]+", "_", study.label).strip("_-")[:100] or "study"
+        stem = base = file_stem(study.label)
         count = 1
         while stem.lower() in stems:
             stem = f"{base}_{(count := count + 1)}"

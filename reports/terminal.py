@@ -1,10 +1,23 @@
 """Results as plain text. No figure is ever cut or wrapped, whatever the width of the terminal."""
 
 from collections.abc import Mapping, Sequence
+from pathlib import Path
 from typing import Any
 
 from ..verification.record import Results, StudyResult
-from .tables import UNDEFINED, Table, error_tables, headline, level_table, order_table, printable, summary_table
+from .document import document_of
+from .tables import (
+    UNDEFINED,
+    Table,
+    error_tables,
+    footnote,
+    headline,
+    level_table,
+    measurement_tables,
+    order_table,
+    printable,
+    summary_table,
+)
 
 
 def format_table(table: Table) -> str:
@@ -20,25 +33,31 @@ def format_table(table: Table) -> str:
     )
 
 
-def format_study(study: StudyResult) -> str:
+def format_study(study: StudyResult, since: str = "") -> str:
     """The tables of one study, then the reason for its status and the way to run it again."""
     tables = [*error_tables(study, 4), level_table(study), order_table(study)]
     parts = [format_table(table) for table in tables if table and table.rows]
+    parts += [f"{printable(title)}\n{format_table(table)}" for title, table in measurement_tables(study).items()]
     again = f"Again: {study.command}" if study.command and not study.status.ok else ""
-    reason = printable("\n".join(filter(None, [*study.notes, study.message, study.diagnosis, again])))
+    reason = printable("\n".join(filter(None, [*study.notes, study.message, study.diagnosis, since, again])))
     return "\n\n".join(filter(None, [printable(f"{study.label}: {study.status}"), *parts, reason]))
 
 
 def format_summary(studies: Sequence[StudyResult]) -> str:
-    return "Orders, observed/expected\n" + format_table(summary_table(studies))
+    return f"Orders, observed/expected\n{format_table(summary_table(studies))}\n{footnote(studies)}".rstrip()
 
 
-def format_results(results: Results, verbose: bool = False) -> str:
-    """The studies that need attention (all of them if `verbose`, or if there are few), then a summary."""
-    verbose = verbose or len(results.studies) <= 2
-    parts = [format_study(study) for study in results.studies if verbose or not study.status.ok]
-    summary = [format_summary(results.studies)] if len(results.studies) > 1 else []
-    return "\n\n".join([*parts, *summary, headline(results)])
+def format_results(results: Results | Sequence[str | Path], verbose: bool = False) -> str:
+    """The studies that need attention (all of them if `verbose`, or if there are few), then a summary.
+
+    Given the paths of stored records, it reports on the latest, with the others as its history.
+    """
+    document = document_of(results)
+    studies = document.results.studies
+    shown = document.sections if verbose or len(studies) <= 2 else document.concerns
+    parts = [format_study(section.study, section.since) for section in shown]
+    parts += [format_summary(studies) * (len(studies) > 1), printable("\n".join(document.remarks()))]
+    return "\n\n".join(filter(None, [*parts, headline(document.results)]))
 
 
 def format_facts(facts: Mapping[str, Any]) -> str:

@@ -20,7 +20,13 @@ def test_imports_run_one_way():
             if isinstance(node, ast.ImportFrom) and node.level == len(rest) + 1:
                 assert LAYERS.index(node.module.split(".")[0]) < LAYERS.index(layer), (path, node.module)
                 if layer == "reports":
-                    allowed = ("verification.record", "verification.writing", "cases.errors", "cases.lazy")
+                    allowed = (
+                        "verification.record",
+                        "verification.writing",
+                        "cases.errors",
+                        "cases.lazy",
+                        "cases.formula",
+                    )
                     assert node.module in allowed, (path, node.module)
 
 

@@ -4,9 +4,10 @@ import subprocess
 
 import pandas
 import pytest
+from markdown_it import MarkdownIt
 
 from femverify.reports import format_results, write_reports
-from femverify.verification import Results, run
+from femverify.verification import Results, Status, run
 
 HOSTILE = "=1+1 ../../a_b & 50% \\input{x} <b>é漢</b> [c](d) | $x$ \x1b[31m"
 
@@ -62,3 +63,12 @@ def test_the_latex_report_compiles_and_keeps_text_as_text(hostile, tmp_path):
     text = subprocess.check_output(["pdftotext", tmp_path / "report.pdf", "-"], text=True)
     assert "& 50%" in text and "input{x}" in text
     assert (tmp_path / "tables" / "summary.tex").read_text().startswith("\\begin{tabular}")
+
+
+def test_markdown_keeps_text_as_text_and_fits_a_comment(hostile, tmp_path):
+    hostile.studies[0].status, hostile.studies[0].message = Status.FAIL, "```\n<script>x</script>\n" * 500
+    write_reports(Results.of(hostile.studies * 300), tmp_path, ["md"])
+    text = (tmp_path / "report.md").read_text()
+    page = MarkdownIt("commonmark").enable("table").render(text)
+    assert len(text) < 65536 and "&lt;b&gt;é漢&lt;/b&gt; [c](d) | $x$" in page
+    assert "<b>" not in page and "<script>" not in page and "<a " not in page

@@ -53,6 +53,7 @@ def test_a_power_law_passes_at_its_order_and_fails_one_above(order, ratio, steps
         ([3, 3, 3], "pass", "superconvergent", ""),
         ([0.6, 1.2, 1.6], "inconclusive", "rising", ""),
         ([2, 1.9, 1.6], "inconclusive", "unsettled", ""),
+        ([1.66, 1.69], "inconclusive", "unsettled", ""),
         ([2], "inconclusive", "too few levels", ""),
         ([9, 9, 9], "inconclusive", "absurd", ""),
         ([1.5, 1.5, 1.5], "fail", "lost order", "quadrature"),

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 from ..cases.lazy import lazy_attributes
 
 if TYPE_CHECKING:
+    from .baseline import compare
     from .checking import check
     from .deriving import derive
     from .extrapolation import Extrapolation, extrapolate, extrapolate_table
@@ -25,6 +26,7 @@ __all__ = [
     "StudyResult",
     "Verdict",
     "check",
+    "compare",
     "covariance",
     "derive",
     "extrapolate",

@@ -14,6 +14,7 @@ from .verdict import ROUND_OFF, Verdict, judge, verdict_of
 
 def conclude(study: Study, outcomes: Sequence[Level | Failure]) -> StudyResult:
     levels = sorted((o for o in outcomes if isinstance(o, Level)), key=lambda level: -level.h)
+    levels = [level.model_copy(update={"error_map": None}) for level in levels[:-1]] + levels[-1:]
     result = StudyResult(
         case=study.case.name,
         element=str(study.element),

@@ -2,9 +2,13 @@
 
 import math
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 from ..cases.errors import InputError
+from ..solver.mesh import Mesh
+from .admissibility import check_study
 from .conclusion import conclude
+from .pictures import mesh_picture, statement
 from .recipes import Step
 from .record import Level, Status, StudyResult
 from .study import Study
@@ -18,14 +22,18 @@ _SMALLEST_RATIO = 1.3
 
 @dataclass(frozen=True)
 class Budget:
-    """What an inconclusive study may spend: added `levels`, the `unknowns` of each, and `seconds` in all."""
+    """What an inconclusive study may spend: added `levels`, the `unknowns` of each, and `seconds` in all.
+
+    Every study gets the first `deeper` of its added levels, conclusive or not.
+    """
 
     levels: int = 4
     unknowns: int = 600_000
     seconds: float = 120
+    deeper: int = 0
 
     def __post_init__(self) -> None:
-        if not all(limit >= 0 for limit in (self.levels, self.unknowns, self.seconds)):
+        if not all(limit >= 0 for limit in vars(self).values()):
             raise InputError("a refinement budget cannot be negative")
 
 
@@ -38,7 +46,15 @@ class Ladder:
     """Whether the interpolant of u is measured too."""
     outcomes: dict[Step, Level | Failure] = field(default_factory=dict)
     added: list[Step] = field(default_factory=list)
+    pictures: dict[str, Any] = field(default_factory=dict)
     result: StudyResult | None = None
+
+    def begin(self, mesh: Mesh) -> None:
+        """Checks the study on its first mesh."""
+        if not self.pictures:
+            check_study(self.study, mesh)
+            problem = statement(self.study.problem(mesh), self.study.exact(mesh.dim))
+            self.pictures = {"problem": problem, "mesh_picture": mesh.shared("picture", lambda: mesh_picture(mesh))}
 
     def pending(self) -> list[Step]:
         """A user's solver gets one level at a time, so that a crash or a hang costs only the coarsest."""
@@ -61,14 +77,16 @@ class Ladder:
             self.added.append(step)
             return
         if self.added:
-            result.notes.append(f"Added {len(self.added)} level{'s' * (len(self.added) > 1)} to settle the verdict.")
+            result.notes.append(f"Added {len(self.added)} level{'s' * (len(self.added) > 1)}.")
         if step and result.status == Status.INCONCLUSIVE:
             result.notes.append(f"No further level: {step}.")
-        self.result = result
+        self.result = result.model_copy(update=self.pictures)
 
     def _wants_more(self, result: StudyResult) -> bool:
         if not result.orders:
             return False
+        if self.budget and len(self.added) < self.budget.deeper and result.status != Status.EXACT:
+            return True
         if result.status == Status.FAIL:
             return not self.added and (result.levels[-1].dofs or math.inf) < _CONFIRM_BELOW
         return result.status == Status.INCONCLUSIVE
@@ -78,11 +96,11 @@ class Ladder:
         budget, last = self.budget, (self.steps + self.added)[-1]
         level = self.outcomes[last]
         assert isinstance(level, Level)
-        if budget is None:
+        if budget is None or not budget.levels + budget.deeper:
             return "refinement is turned off"
         if last.recipe is None or (last.recipe.h is None and self.study.case.mesh.refine is None):
             return "the levels come from files; list finer ones" + ", or set refine under [mesh]" * bool(last.recipe)
-        if len(self.added) >= budget.levels:
+        if len(self.added) >= budget.levels + budget.deeper:
             return f"the budget is {budget.levels} added levels"
         dim = result.dim or 1
         ratio = min(2, (budget.unknowns / (level.dofs or level.vertices or 1)) ** (1 / dim))

@@ -12,6 +12,7 @@ from ..solver.mesh import Mesh
 from ..solver.solution import Solution, SolverError
 from ..solver.space import lagrange_space
 from .norms import error_norms
+from .pictures import error_map
 from .record import Level
 from .solvers.outputs import Output, Reported
 from .solvers.point_values import PointValues
@@ -55,6 +56,7 @@ def _of_functions(
     for (_, solution), errors in zip(solved, error_norms(exact, solved), strict=True):
         info = dict(solution.info)
         level = _on_mesh(mesh, exact, errors=errors.norms, peak=errors.peak, interpolation_errors=best, solver=info)
+        level.error_map = error_map(mesh, errors.by_cell)
         level.dofs = level.solver.pop("unknowns", len(solution.values))
         if hessian := level.exact_norms["H2semi"]:
             level.scaled_errors = {norm: (level.errors[norm] or 0) / hessian for norm in ("L2", "H1")}

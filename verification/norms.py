@@ -27,8 +27,8 @@ class Errors:
     """`norms` holds None for an energy that is undefined; `by_cell` is the largest |e| on each cell."""
 
     norms: dict[str, float | None]
-    peak: Peak | None = None
-    by_cell: list[np.ndarray] | None = None
+    peak: Peak | None
+    by_cell: list[np.ndarray]
 
 
 @cache

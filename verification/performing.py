@@ -8,6 +8,7 @@ from ..solver.builtin import solve
 from ..solver.mesh import Mesh
 from ..solver.processes import ProcessError, isolated
 from ..solver.solution import Solution, SolverError
+from .fields import vtu
 from .measuring import measure
 from .recipes import Step
 from .record import Level
@@ -63,6 +64,9 @@ def _perform(task: Task, mesh: Mesh | None) -> list[Level | Failure]:
             level.requested_h = task.step.recipe.h if task.step.recipe else None
             level.seconds = {"solve": seconds[study], "norms": (time.perf_counter() - start) / len(batch)}
             outcomes[study] = level
+            problem, output = batch[study]
+            if task.vtu and isinstance(output, Solution):
+                level._vtu = vtu(output, study.exact(problem.dim))
     return [outcomes[study] for study in task.studies]
 
 

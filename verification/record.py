@@ -1,11 +1,13 @@
 """The results record: what `results.json` holds, and all that a report may read."""
 
+import base64
 import json
 import math
-from collections.abc import Iterable
+import re
+from collections.abc import Hashable, Iterable
 from enum import StrEnum
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, Self
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 import pydantic
 
@@ -63,11 +65,32 @@ class Peak(Entry):
     """The share of the cells whose error reaches half of the largest."""
 
 
+class ErrorMap(Entry):
+    """|e| over the x-y plane: a byte a pixel in base64, from the lowest y up. 0 is no cell, and 255 the largest."""
+
+    columns: Annotated[int, pydantic.Field(gt=0)]
+    rows: Annotated[int, pydantic.Field(gt=0)]
+    low: Annotated[list[float], pydantic.Field(max_length=2)]
+    high: list[float]
+    values: str
+
+    @pydantic.model_validator(mode="after")
+    def _fits(self) -> Self:
+        if len(base64.b64decode(self.values)) != self.rows * self.columns or len(self.low) != len(self.high):
+            raise ValueError("the pixels do not fill the map")
+        return self
+
+
 class Level(Entry):
-    """One solve. `h` is measured on the mesh, and `requested_h` is what gmsh was asked for."""
+    """One solve. `h` is measured on the mesh, and `requested_h` is what gmsh was asked for.
+
+    In a study of the time step alone, `h` repeats `dt`, and `mesh_h` is the size of the mesh.
+    """
 
     h: Size
     requested_h: Real = None
+    dt: Real = None
+    mesh_h: Real = None
     dim: int | None = None
     cells: int | None = None
     vertices: int | None = None
@@ -81,11 +104,13 @@ class Level(Entry):
     exact_norms: dict[str, Real] = {}
     """|u|_H² as "H2semi", and the sizes of u and its domain, from which the floor follows."""
     peak: Peak | None = None
+    error_map: ErrorMap | None = None
     note: str = ""
     mesher: str | None = None
     mesh_fingerprint: str | None = None
     solver: dict[str, Any] = {}
     seconds: dict[str, float] = {}
+    _vtu: bytes | None = None
 
 
 class Order(Entry):
@@ -105,11 +130,30 @@ class Order(Entry):
     message: str = ""
 
 
+class Statement(Entry):
+    """The problem: each formula as a matrix of texts in the grammar of case files, and each side's condition."""
+
+    formulas: dict[str, list[list[str]]]
+    boundary: dict[str, str] = {}
+    time_order: Literal[0, 1, 2] = 0
+
+
+class Measurement(Entry):
+    """Figures other than errors: a value for each level, in each column."""
+
+    title: str
+    against: Literal["h", "dofs"] = "h"
+    columns: dict[str, list[Real]]
+
+
 class StudyResult(Entry):
     case: str
     element: str | None = None
     parameters: dict[str, int | float | str] = {}
+    options: dict[str, str] = {}
+    """The choices of discretisation that the case sweeps, such as the time scheme."""
     status: Status
+    baseline_status: Status | None = None
     message: str = ""
     diagnosis: str = ""
     """The likely causes of a failure, or what would settle an inconclusive study."""
@@ -117,23 +161,41 @@ class StudyResult(Entry):
     levels: list[Level]
     orders: dict[str, Order]
     dim: int | None = None
+    variable: Literal["h", "dt"] = "h"
+    """What the levels refine."""
+    measurements: list[Measurement] = []
+    problem: Statement | None = None
+    mesh_picture: list[Annotated[str, pydantic.Field(pattern=r"^[0-9]{1,3},[0-9]{1,3}( [0-9]{1,3},[0-9]{1,3})*$")]] = []
     command: str | None = None
     """The command that repeats this study."""
 
     @property
     def label(self) -> str:
-        return study_label(self.case, self.element, self.parameters)
+        return study_label(self.case, self.element, self.parameters, self.options)
+
+    @property
+    def key(self) -> Hashable:
+        """What makes a study the same one in another record."""
+        return self.case, self.element, frozenset(self.parameters.items()), frozenset(self.options.items())
 
     @pydantic.model_validator(mode="after")
     def _orders_fit_the_levels(self) -> Self:
         for norm, order in self.orders.items():
             if len(order.rates) not in (0, len(self.levels)) or set(order.levels) - set(range(len(self.levels))):
                 raise ValueError(f"the order of {norm} refers to levels that the study does not have")
+        if any(len(values) != len(self.levels) for m in self.measurements for values in m.columns.values()):
+            raise ValueError("a measurement needs one value for each level")
         return self
 
 
-def study_label(case: str, element: str | None, parameters: dict[str, Any]) -> str:
-    return " ".join([case, *filter(None, [element]), *(f"{name}={value}" for name, value in parameters.items())])
+def study_label(case: str, element: str | None, parameters: dict[str, Any], options: dict[str, str]) -> str:
+    values = [f"{name}={value}" for name, value in parameters.items()]
+    return " ".join([case, *filter(None, [element]), *values, *options.values()])
+
+
+def file_stem(label: str) -> str:
+    """A label as a name that is safe as a file, in LaTeX and in a link."""
+    return re.sub(r"[^A-Za-z0-9-]+", "_", label).strip("_-")[:100] or "study"
 
 
 class Provenance(Entry):
@@ -144,12 +206,21 @@ class Provenance(Entry):
     versions: dict[str, str] = {}
 
 
+class Comparison(Entry):
+    """The baseline of a run, and the studies that only one of the two has."""
+
+    provenance: Provenance | None = None
+    new: list[str] = []
+    gone: list[str] = []
+
+
 class Results(Entry):
     """The studies of one run."""
 
     format: int = FORMAT
     status: Status
     provenance: Provenance | None = None
+    baseline: Comparison | None = None
     studies: list[StudyResult]
 
     @classmethod
@@ -162,7 +233,9 @@ class Results(Entry):
         """A stored `results.json`."""
         try:
             data = json.loads(read_text(Path(path), MAX_RECORD_BYTES))
-        except (json.JSONDecodeError, RecursionError) as error:
+        except InputError:
+            raise
+        except (ValueError, RecursionError) as error:
             raise InputError(f"{path}: not valid JSON: {error}") from None
         if not isinstance(data, dict) or not isinstance(data.get("format"), int):
             raise InputError(f'{path}: not a femverify record: it has no "format"')
@@ -182,7 +255,7 @@ class Results(Entry):
         return self._frame(
             (
                 study,
-                level.model_dump(include={"h", "requested_h", "cells", "vertices", "dofs", "quality"})
+                level.model_dump(include={"h", "requested_h", "dt", "cells", "vertices", "dofs", "quality"})
                 | level.errors
                 | {f"{norm}_over_H2": value for norm, value in level.scaled_errors.items()},
             )
@@ -203,15 +276,27 @@ class Results(Entry):
             for norm, order in study.orders.items()
         )
 
+    def measurements_frame(self) -> "pandas.DataFrame":
+        """A row per value of the figures other than errors."""
+        return self._frame(
+            (study, {"h": level.h, "dofs": level.dofs, "quantity": m.title, "column": name, "value": value})
+            for study in self.studies
+            for m in study.measurements
+            for name, values in m.columns.items()
+            for level, value in zip(study.levels, values, strict=True)
+        )
+
     def _frame(self, rows: Iterable[tuple[StudyResult, dict[str, Any]]]) -> "pandas.DataFrame":
         import pandas  # slow to load
 
         rows = list(rows)
         taken = {"case", "element", *(column for _, row in rows for column in row)}
-        names = {n: f"parameter_{n}" if n in taken else n for study in self.studies for n in study.parameters}
+        names = {
+            n: f"parameter_{n}" if n in taken else n for study in self.studies for n in study.parameters | study.options
+        }
         records = [
             {"case": study.case, "element": study.element}
-            | {column: study.parameters.get(name) for name, column in names.items()}
+            | {column: (study.parameters | study.options).get(name) for name, column in names.items()}
             | row
             for study, row in rows
         ]

@@ -11,15 +11,15 @@ from ..cases.errors import InputError
 from ..cases.names import CORE_CASES
 from ..solver.limits import machine_memory
 from ..solver.mesh import Mesh
-from .admissibility import check_study
 from .ladder import Budget, Ladder
 from .provenance import recorded
 from .recipes import steps
-from .record import Level, Results
+from .record import Level, Results, file_stem
 from .scheduling import Threads, default_jobs
 from .store import Store
 from .study import Study, plan
 from .tasks import Failure, Task
+from .writing import write_files
 
 
 def run(
@@ -37,6 +37,7 @@ def run(
     memory: float | None = None,
     scheduler: str | None = None,
     cache: str | Path | None = None,
+    vtu: str | Path | None = None,
     progress: Callable[[str], None] | None = None,
 ) -> Results:
     """Runs cases, given by name, by path or as objects; with none, the three core cases.
@@ -44,14 +45,16 @@ def run(
     `solver` is a function `(problem, mesh, element)`, or its name as "file.py:function". It and the keywords up
     to `floor` replace what the cases say. Up to `jobs` levels are solved at once, within about `memory` gigabytes;
     or they go to the Dask `scheduler` at that address. Finished levels are kept in the folder `cache`, and reused
-    while nothing has changed. `progress` gets a line for each level.
+    while nothing has changed. Each solution and its error go to the folder `vtu`.
+    `progress` gets a line for each level.
     """
     changes = {"solver": solver, "expected": expected, "tolerance": tolerance, "floor": floor}
     studies = plan(cases or CORE_CASES, elements=elements, parameters=parameters, h=h, dim=dim, **changes)
     if (jobs is not None and jobs < 1) or (memory is not None and not memory > 0):
         raise InputError("--jobs and --memory must be positive")
     threads = Threads(jobs or default_jobs(), memory * 1e9 if memory else machine_memory() / 2)
-    return run_studies(studies, refine, threads, scheduler, Store(Path(cache)) if cache else None, progress)
+    store = Store(Path(cache)) if cache else None
+    return run_studies(studies, refine, threads, scheduler, store, Path(vtu) if vtu else None, progress)
 
 
 def run_studies(
@@ -60,6 +63,7 @@ def run_studies(
     threads: Threads | None = None,
     scheduler: str | None = None,
     store: Store | None = None,
+    vtu: Path | None = None,
     progress: Callable[[str], None] | None = None,
 ) -> Results:
     budget, threads = Budget() if refine is True else refine or None, threads or Threads()
@@ -67,14 +71,18 @@ def run_studies(
 
     def finish(study: Study, task: Task, outcome: Level | Failure, stored: bool = False) -> None:
         ladders[study].outcomes[task.step] = outcome
+        if vtu and isinstance(outcome, Level) and outcome._vtu:
+            number = (ladders[study].steps + ladders[study].added).index(task.step) + 1
+            write_files(vtu, {f"{file_stem(study.label)}-{number}.vtu": outcome._vtu})
+            outcome._vtu = None
         if progress:
             progress(f"{study.label}: {_described(outcome, stored)}")
 
     def remaining(task: Task, mesh: Mesh | None) -> Task | None:
         for study in task.studies:
             if mesh and task.step == ladders[study].steps[0]:
-                check_study(study, mesh)
-            if store and mesh and (level := store.load(study, task, mesh)):
+                ladders[study].begin(mesh)
+            if store and mesh and not vtu and (level := store.load(study, task, mesh)):
                 finish(study, task, level, stored=True)
         rest = tuple(study for study in task.studies if task.step not in ladders[study].outcomes)
         return replace(task, studies=rest) if rest else None
@@ -85,7 +93,7 @@ def run_studies(
 
         pool = Cluster(scheduler, threads)
     while not all(ladder.result for ladder in ladders.values()):
-        for task, outcomes in pool.run(_tasks(list(ladders.values())), remaining):
+        for task, outcomes in pool.run(_tasks(list(ladders.values()), bool(vtu)), remaining):
             for study, outcome in zip(task.studies, outcomes, strict=True):
                 if store and task.step.recipe and isinstance(outcome, Level):
                     store.save(study, task, threads.mesh(task.step.recipe), outcome)
@@ -97,14 +105,14 @@ def run_studies(
     return recorded(ladder.result for ladder in ladders.values() if ladder.result)
 
 
-def _tasks(ladders: Sequence[Ladder]) -> list[Task]:
+def _tasks(ladders: Sequence[Ladder], vtu: bool) -> list[Task]:
     groups = defaultdict(list)
     for ladder in ladders:
         study = ladder.study
         together = study if study.case.solver else (study.element, study.exact(3))
         for step in ladder.pending():
             groups[step, ladder.interpolant, together].append(study)
-    return [Task(step, tuple(studies), interpolant) for (step, interpolant, _), studies in groups.items()]
+    return [Task(step, tuple(studies), interpolant, vtu) for (step, interpolant, _), studies in groups.items()]
 
 
 def _described(outcome: Level | Failure, stored: bool) -> str:

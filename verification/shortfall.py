@@ -98,19 +98,23 @@ class Evidence:
         # Coarser levels add to the case against the order for as long as every step falls short.
         steady = int(np.flatnonzero(gaps <= tolerance).max(initial=-1)) + 1
         against = excess[min(start, steady) :].max()
-        noise = self.noise * WIDER ** (alone - (steady <= start))
+        # Two steps can fall short together by chance: enough to withhold a pass, but not to fail.
+        runs = (len(gaps) - start, max(3, len(gaps) - start))
+        for_pass, for_fail = (self.noise * WIDER ** (alone - (len(gaps) - steady >= run)) for run in runs)
         # A rate that only recovers from one bad step is not rising.
         closing = gaps[-1] < CLOSING * min(gaps[-2], np.median(gaps[min(steady, len(gaps) - 2) : -1]))
         if growth > FAIL_BEYOND * self.noise and not (closing and self.errors[-1] < self.errors[0]):
             return "divergence"
-        if against > FAIL_BEYOND * max(noise, self.zigzag / 2) and excess[-1] > 0 and not closing:
+        if against > FAIL_BEYOND * max(for_fail, self.zigzag / 2) and excess[-1] > 0 and not closing:
+            if self.zigzag > FAIL_BEYOND * self.noise:  # one step then says nothing about a trend
+                return "lost order"
             if gaps[-1] > 0.75 * self.order:
                 return "plateau"
             return "falling away" if gaps[-1] > 1.5 * gaps[max(0, start - 2) : -1].max() else "lost order"
         if self.excess(2 * self.order + 2)[start:].min() < -self.noise:
             return "absurd"
         # A fault shows first on the last step, so that one never gets the wider band.
-        if against > PASS_WITHIN * noise or excess[-1] > PASS_WITHIN * self.noise:
+        if against > PASS_WITHIN * for_pass or excess[-1] > PASS_WITHIN * self.noise:
             return "rising" if closing else "unsettled"
         if self.zigzag > 2 * FAIL_BEYOND * self.noise or growth > 0:
             return "unsettled"

@@ -30,7 +30,7 @@ class Study:
 
     @property
     def label(self) -> str:
-        return study_label(self.case.name, self.element, self.parameters)
+        return study_label(self.case.name, self.element, self.parameters, {})
 
     def problem(self, mesh: Mesh) -> Problem:
         with located(self.case):

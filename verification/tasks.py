@@ -22,6 +22,8 @@ class Task:
     step: Step
     studies: tuple[Study, ...]
     interpolant: bool = False
+    """Whether the interpolant of u is measured too."""
+    vtu: bool = False
 
     @property
     def calls_function(self) -> bool:

@@ -116,6 +116,11 @@ def judge(
     return verdict_of(orders)
 
 
+def default_tolerance(order: float) -> float:
+    """Well under the half order that a fault costs at the least."""
+    return min(order / 10, 0.25)
+
+
 def verdict_of(orders: dict[str, Order]) -> Verdict:
     status = worst(order.status for order in orders.values())
     findings: dict[str, list[str]] = {}
@@ -163,7 +168,7 @@ def _judge_norm(
     lowest = ROUND_OFF if floor is None else floor
     if errors[used].max() <= lowest:
         return result("exact")
-    tolerance = min(expected / 10, 0.25) if tolerance is None else tolerance
+    tolerance = default_tolerance(expected) if tolerance is None else tolerance
     errors = np.maximum(errors, max(lowest / 10, np.finfo(float).tiny))
     used = used[: _above_floor(h[used], errors[used], expected - tolerance, lowest)]
     if len(used) < 2:

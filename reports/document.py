@@ -1,0 +1,90 @@
+"""What the reports of one record have in common, made once."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+
+from ..cases.errors import InputError
+from ..verification.record import Results, Status, StudyResult
+from .history import History, stamp
+from .plots import plots_of
+from .tables import file_stems
+
+
+@dataclass(frozen=True)
+class Image:
+    """`files` holds the plot in each format, and `path` is its name without a suffix."""
+
+    path: str
+    title: str
+    files: dict[str, bytes]
+
+
+@dataclass(frozen=True)
+class Section:
+    """One study. `since` says when it went bad, where that is known."""
+
+    study: StudyResult
+    stem: str
+    since: str
+    history: History
+    image_formats: Sequence[str]
+
+    @cached_property
+    def images(self) -> list[Image]:
+        plots = plots_of(self.study, self.history) if self.image_formats else []
+        images = (Image(f"plots/{self.stem}-{p.name}", p.title, p.rendered(self.image_formats)) for p in plots)
+        return [image for image in images if image.files]
+
+
+@dataclass(frozen=True)
+class Document:
+    results: Results
+    history: History
+    image_formats: Sequence[str] = ()
+
+    @cached_property
+    def sections(self) -> list[Section]:
+        studies = zip(self.results.studies, file_stems(self.results.studies), strict=True)
+        return [
+            Section(s, stem, self.history.since(s, self.results), self.history, self.image_formats)
+            for s, stem in studies
+        ]
+
+    @property
+    def concerns(self) -> list[Section]:
+        """The failures, then the inconclusive studies."""
+        bad = [section for section in self.sections if not section.study.status.ok]
+        return sorted(bad, key=lambda section: section.study.status != Status.FAIL)
+
+    def remarks(self) -> Iterator[str]:
+        """What changed since the baseline, and the studies that went bad and have recovered."""
+        if baseline := self.results.baseline:
+            yield f"Compared with the baseline of {stamp(baseline.provenance)}."
+            for word, labels in (("New", baseline.new), ("Gone", baseline.gone)):
+                yield from [f"{word} since then: {', '.join(labels)}."] * bool(labels)
+            changed = [s.label for s in self.results.studies if any("the baseline" in note for note in s.notes)]
+            yield from [f"On changed meshes or cases, so compared loosely or not at all: {', '.join(changed)}."] * bool(
+                changed
+            )
+        yield from (f"{s.study.label}: {s.since}" for s in self.sections if s.since and s.study.status.ok)
+
+    @property
+    def origin(self) -> str:
+        """The time, the commit and the versions."""
+        if (provenance := self.results.provenance) is None:
+            return ""
+        return f"{stamp(provenance)}; " + ", ".join(
+            f"{name} {version}" for name, version in provenance.versions.items()
+        )
+
+
+def document_of(results: Results | Sequence[str | Path], image_formats: Sequence[str] = ()) -> Document:
+    if isinstance(results, Results):
+        return Document(results, History(), image_formats)
+    paths = [results] if isinstance(results, str | Path) else results
+    if not paths:
+        raise InputError("no record is given")
+    history = History.of([(str(path), Results.load(path)) for path in paths])
+    return Document(history.records[-1][1], history, image_formats)

@@ -1,0 +1,108 @@
+import json
+import shutil
+import subprocess
+import sys
+import threading
+import time
+from collections import Counter
+
+import pytest
+from conftest import BIN, ROOT
+
+from femverify.solver import forms, systems
+from femverify.verification import performing, run
+
+CAMPAIGN = {"h": [1 / 4, 1 / 8, 1 / 16], "refine": False}
+
+
+def assert_same(results, reference):
+    assert [study.status for study in results.studies] == [study.status for study in reference.studies]
+    for study, other in zip(results.studies, reference.studies, strict=True):
+        assert [lv.errors for lv in study.levels] == [
+            pytest.approx(lv.errors, rel=1e-6, abs=1e-8) for lv in other.levels
+        ]
+
+
+@pytest.fixture(scope="module")
+def serial():
+    return run("x2y2z2", "sincosd", jobs=1, **CAMPAIGN)
+
+
+def test_jobs_change_nothing_and_share_the_work(serial, monkeypatch):
+    calls = Counter()
+
+    def counted(function):
+        return lambda *arguments: calls.update([function.__name__]) or function(*arguments)
+
+    monkeypatch.setattr(forms, "assemble_matrix", counted(forms.assemble_matrix))
+    monkeypatch.setattr(systems, "v_cycle", counted(systems.v_cycle))
+    assert_same(run("x2y2z2", "sincosd", jobs=3, **CAMPAIGN), serial)
+    # Stiffness and mass for each mesh and degree; a hierarchy for each boundary, for β ≤ 0 and for β = 1000.
+    assert calls["assemble_matrix"] == 3 * 2 * 2 and 0 < calls["v_cycle"] <= 3 * 2 * 2
+
+
+def test_tasks_that_exceed_the_memory_budget_run_alone(monkeypatch):
+    alone, perform = threading.Lock(), performing.perform
+
+    def watched(task, mesh):
+        assert alone.acquire(blocking=False)
+        try:
+            return perform(task, mesh)
+        finally:
+            alone.release()
+
+    monkeypatch.setattr(performing, "perform", watched)
+    assert run("sinsin", jobs=4, memory=1e-9).status == "pass"
+
+
+def test_dask_is_needed_only_with_a_scheduler():
+    script = """
+import sys
+sys.modules["distributed"] = sys.modules["dask"] = None
+from femverify.verification import run
+assert run("sinsin", h=[0.5], refine=False).studies
+run("sinsin", scheduler="tcp://127.0.0.1:1")
+"""
+    assert 'extra "cluster"' in subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stderr
+
+
+@pytest.fixture
+def cluster(tmp_path):
+    """A scheduler and two workers on loopback, each in a folder of its own."""
+    processes = []
+
+    def start(*arguments):
+        (folder := tmp_path / f"node-{len(processes)}").mkdir()
+        loopback = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+        command = [BIN / "dask", *arguments, *loopback]
+        processes.append(subprocess.Popen(command, cwd=folder, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL))
+
+    try:
+        start("scheduler", "--port", "0", "--scheduler-file", file := tmp_path / "scheduler.json")
+        for _ in range(600):
+            if file.exists() and file.read_text().endswith("}"):
+                break
+            time.sleep(0.1)
+        address = json.loads(file.read_text())["address"]
+        for _ in range(2):
+            start("worker", address, "--nthreads", "1", "--no-nanny", "--local-directory", ".")
+        from distributed import Client
+
+        with Client(address, set_as_default=False) as client:
+            client.wait_for_workers(2, timeout=60)
+        yield address, processes[1:]
+    finally:
+        for process in processes:
+            process.kill()
+            process.wait()
+
+
+def test_a_cluster_that_loses_a_worker_gives_the_local_results(cluster, serial, tmp_path):
+    address, workers = cluster
+    assert_same(run("x2y2z2", "sincosd", scheduler=address, progress=lambda _: workers[0].kill(), **CAMPAIGN), serial)
+    assert workers[0].poll() is not None
+    # A user's solver travels with its task: it must run from the worker's copy.
+    folder = shutil.copytree(ROOT / "examples" / "scikit-fem", tmp_path / "mine")
+    with (folder / "solver.py").open("a") as file:
+        file.write(f"\nassert not __file__.startswith({str(folder)!r})\n")
+    assert run(folder / "diffusion.toml", scheduler=address, elements="P1", h=[1 / 8, 1 / 16, 1 / 32]).status == "pass"
