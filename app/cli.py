@@ -3,8 +3,10 @@
 import json
 import signal
 import sys
+import traceback
+from contextlib import suppress
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -29,14 +31,28 @@ def _say(line: str) -> None:
     print(printable(line), file=sys.stderr, flush=True)
 
 
+def _publish(results: Any, out: Path, formats: list[str] | str | None, verbose: bool) -> None:
+    """The table comes first, so that a folder that cannot be written does not lose it."""
+    from ..reports import format_results, write_reports
+
+    with suppress(BrokenPipeError):
+        print(format_results(results, verbose), flush=True)
+    write_reports(results, out, formats)
+    _say(f"Reports: {out}")
+
+
 @app.command()
 def run(
     cases: Annotated[list[str] | None, typer.Argument(metavar="[CASE|FILE.toml]...")] = None,
     everything: Annotated[bool, typer.Option("--all", help="Run the whole catalogue.")] = False,
     solver: Annotated[str | None, typer.Option(metavar="FILE.py:FUNCTION", help="Your Python solver.")] = None,
-    element: Annotated[list[str] | None, typer.Option(metavar="P1,P2", help="The elements.")] = None,
+    element: options.Elements = None,
     param: options.Param = None,
-    h: Annotated[list[str] | None, typer.Option("--h", metavar="1/4,1/8", help="The mesh sizes.")] = None,
+    h: options.Sizes = None,
+    dt: Annotated[
+        list[str] | None, typer.Option(metavar="1/10,1/20", help="The time steps, or a formula in h.")
+    ] = None,
+    option: Annotated[list[str] | None, typer.Option(metavar="NAME=WORD,WORD", help="Such as scheme=bdf2.")] = None,
     dim: options.Dim = None,
     expect: options.Expect = None,
     tolerance: options.Tolerance = None,
@@ -58,8 +74,7 @@ def run(
 ) -> None:
     """Mesh, solve, measure and judge. With no case: x2y2z2, sincosd and sinsin."""
     from ..cases.names import catalogue_names
-    from ..reports.files import known_formats, write_reports
-    from ..reports.terminal import format_results
+    from ..reports.files import known_formats
     from ..verification import Budget, Results, compare, run
 
     chosen = known_formats(formats)
@@ -70,9 +85,11 @@ def run(
         *names,
         elements=options.split(element),
         solver=solver,
-        parameters=options.parameters(param),
+        parameters=options.lists("--param", param),
         h=options.split(h),
+        dt=options.split(dt),
         dim=dim,
+        options=options.lists("--option", option),
         expected=options.orders(expect),
         tolerance=tolerance,
         floor=floor,
@@ -85,9 +102,29 @@ def run(
         progress=_say,
     )
     results = compare(results, earlier, max_growth) if earlier else results
-    print(format_results(results, verbose), flush=True)
-    write_reports(results, out, chosen)
-    _say(f"Reports: {out}")
+    _publish(results, out, chosen, verbose)
+    raise typer.Exit(results.status.exit_code)
+
+
+@app.command()
+def solvers(
+    case: Annotated[str, typer.Argument(metavar="CASE|FILE.toml")],
+    element: options.Elements = None,
+    param: options.Param = None,
+    h: options.Sizes = None,
+    dim: options.Dim = None,
+    formats: options.Formats = None,
+    out: options.Out = options.DEFAULT_OUT,
+) -> None:
+    """Study the linear algebra of a case: methods, conditioning, fill-in and coercivity."""
+    from ..reports.files import known_formats
+    from ..verification import study_solvers
+
+    chosen, parameters = known_formats(formats), options.lists("--param", param)
+    results = study_solvers(
+        case, elements=options.split(element), parameters=parameters, h=options.split(h), dim=dim, progress=_say
+    )
+    _publish(results, out, chosen, verbose=True)
     raise typer.Exit(results.status.exit_code)
 
 
@@ -146,11 +183,7 @@ def report(
     verbose: options.Verbose = False,
 ) -> None:
     """Write the reports again from stored records: of the latest, with the others as its history."""
-    from ..reports import format_results, write_reports
-
-    print(format_results(records, verbose), flush=True)
-    write_reports(records, out, formats)
-    _say(f"Reports: {out}")
+    _publish(records, out, formats, verbose)
 
 
 @app.command()
@@ -177,7 +210,7 @@ def derive(
     """Print the source, the boundary data and the exact gradient as code."""
     from ..verification import derive
 
-    print(derive(case, language, parameters=options.parameters(param), dim=dim), end="")
+    print(derive(case, language, parameters=options.lists("--param", param), dim=dim), end="")
 
 
 @app.command()
@@ -207,5 +240,17 @@ def main() -> None:
     except InputError as error:
         _say(f"femverify: {error}")
         leave(2)
+    except (OSError, MemoryError) as error:
+        _say(
+            f"femverify: {error}"
+            if isinstance(error, OSError)
+            else "femverify: out of memory; try --jobs 1 or larger h"
+        )
+        leave(2)
+    except Exception:
+        # Python's own exit code, 1, would read as a verdict.
+        traceback.print_exc()
+        _say("femverify: this is a fault in femverify itself, and no verdict")
+        leave(70)
     except SystemExit as done:
         leave(done.code if isinstance(done.code, int) else 1)

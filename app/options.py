@@ -18,6 +18,8 @@ TableDim = Annotated[int | None, typer.Option(metavar="D", help="The dimension, 
 Expect = Annotated[list[str] | None, typer.Option(metavar="NAME=ORDER", help="An expected order. Repeat it for more.")]
 Floor = Annotated[float | None, typer.Option(metavar="E", help="Errors under this are round-off.")]
 Tolerance = Annotated[float | None, typer.Option(metavar="T", help="The shortfall in an order that still passes.")]
+Elements = Annotated[list[str] | None, typer.Option(metavar="P1,P2", help="The elements.")]
+Sizes = Annotated[list[str] | None, typer.Option("--h", metavar="1/4,1/8", help="The mesh sizes.")]
 Param = Annotated[list[str] | None, typer.Option(metavar="NAME=V,V", help="The values of a parameter.")]
 Dim = Annotated[int | None, typer.Option(metavar="D", help="Move the case to the interval, square or cube.")]
 Verbose = Annotated[bool, typer.Option("--verbose", "-v", help="Print the tables of every study.")]
@@ -40,8 +42,8 @@ def pairs(flag: str, values: list[str] | None) -> dict[str, str]:
     return found
 
 
-def parameters(values: list[str] | None) -> dict[str, list[str]]:
-    return {name: listed.split(",") for name, listed in pairs("--param", values).items()}
+def lists(flag: str, values: list[str] | None) -> dict[str, list[str]]:
+    return {name: listed.split(",") for name, listed in pairs(flag, values).items()}
 
 
 def orders(values: list[str] | None) -> dict[str, float]:

@@ -20,9 +20,8 @@ import psutil
 import threadpoolctl
 
 from femverify.solver import generate_mesh
-from femverify.solver.forms import matrix
+from femverify.solver.forms import mass_form, matrix
 from femverify.solver.space import lagrange_space
-from femverify.solver.systems import mass_form
 
 HERE = Path(__file__).parent
 # The peers take the maximum over Gauss points alone, which cannot reach the supremum.

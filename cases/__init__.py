@@ -10,7 +10,17 @@ if TYPE_CHECKING:
     from .field import Field
     from .loading import load_case
     from .names import catalogue_names
-    from .problem import Condition, Problem
+    from .problem import Condition, Linearisation, Problem, Time
 
-__all__ = ["Case", "Condition", "Field", "InputError", "Problem", "catalogue_names", "load_case"]
+__all__ = [
+    "Case",
+    "Condition",
+    "Field",
+    "InputError",
+    "Linearisation",
+    "Problem",
+    "Time",
+    "catalogue_names",
+    "load_case",
+]
 __getattr__ = lazy_attributes(__name__, __file__)

@@ -1,9 +1,8 @@
 """The case model: what a case file may say, and the checks that need no mesh."""
 
 import itertools
-import math
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
@@ -12,122 +11,28 @@ import sympy
 from pydantic import BeforeValidator, PlainValidator, model_validator
 
 from .errors import InputError, suggestion
-from .formula import COORDINATES, NAME, RESERVED, Expr, parse, symbol
-from .names import BOXES, GEOMETRY_SUFFIXES, MESH_FORMATS, language_named
-from .tracing import trace
-
-Place = tuple[str | int, ...]
-
-
-class CaseError(InputError):
-    """A fault at a place in a case, such as `("equation", "diffusion")`."""
-
-    def __init__(self, place: Place, cause: str) -> None:
-        super().__init__(place, cause)
-        self.place, self.cause = place, cause
-
-    def __str__(self) -> str:
-        path = "".join(f"[{key}]" if isinstance(key, int) else f".{key}" for key in self.place)
-        return f"{path.lstrip('.')}: {self.cause}" if path else self.cause
-
-
-def _formula(value: Any) -> Expr:
-    if isinstance(value, sympy.Expr):
-        return value.xreplace({s: symbol(str(s)) for s in value.free_symbols})
-    if callable(value):
-        return trace(value)
-    if isinstance(value, bool) or not isinstance(value, str | int | float):
-        raise InputError(f'expected a formula such as "1 + x", not {value!r}')
-    if isinstance(value, float) and not math.isfinite(value):
-        raise InputError(f"{value} is not a finite number")
-    return parse(str(value))
-
-
-def _diffusion(value: Any) -> Expr | tuple[tuple[Expr, ...], ...]:
-    if not isinstance(value, list | tuple):
-        return _formula(value)
-    if not value or any(not isinstance(row, list | tuple) or len(row) != len(value) for row in value):
-        raise InputError('expected one formula, or a square matrix such as [["1", "0"], ["0", "2"]]')
-    return tuple(tuple(map(_formula, row)) for row in value)
-
-
-def _number(value: Any) -> int | float:
-    expression = _formula(value.item() if hasattr(value, "item") else value)
-    if not expression.is_number:
-        raise InputError(f'expected a number such as 0.25 or "1/4", not "{value}"')
-    return int(expression) if expression.is_Integer and abs(expression) < 2**53 else float(expression)
-
-
-def _positive(value: Any) -> int | float:
-    if (number := _number(value)) <= 0:
-        raise InputError(f"must be positive, not {value}")
-    return number
-
-
-def _listed(value: Any) -> list[Any]:
-    value = value.tolist() if hasattr(value, "tolist") else value
-    values = list(value) if isinstance(value, list | tuple | range) else [value]
-    if not values:
-        raise InputError("the list is empty")
-    return values
-
-
-def _distinct(values: tuple[Any, ...]) -> tuple[Any, ...]:
-    seen = set()
-    for value in values:
-        if value in seen:
-            raise InputError(f"{value} is repeated")
-        seen.add(value)
-    return values
-
-
-def _element(name: Any) -> str:
-    if not re.fullmatch("P[1-4]|Q[1-3]", str(name).strip().upper()):
-        raise InputError(f'unknown element "{name}"; expected P1 to P4, or Q1 to Q3')
-    return str(name).strip().upper()
-
-
-def word(*valid: str) -> BeforeValidator:
-    """Accepts the `valid` words in any letter case."""
-
-    def check(value: Any) -> str:
-        if (found := str(value).strip().lower()) not in valid:
-            raise InputError(f'unknown word "{value}"; {suggestion(found, valid)}')
-        return found
-
-    return BeforeValidator(check)
-
-
-Formula = Annotated[Any, PlainValidator(_formula)]
-Number = Annotated[int | float, PlainValidator(_number)]
-Positive = Annotated[float, PlainValidator(_positive)]
-NonNegative = Annotated[float, BeforeValidator(_number), pydantic.Field(ge=0)]
-Listed = BeforeValidator(_listed)
-Distinct = pydantic.AfterValidator(_distinct)
-
-
-class Table(pydantic.BaseModel):
-    """A TOML table whose keys may come in any letter case, and of which none may be unknown."""
-
-    model_config = pydantic.ConfigDict(frozen=True, extra="forbid", defer_build=True)
-
-    @model_validator(mode="before")
-    @classmethod
-    def _known_keys(cls, data: Any) -> Any:
-        if not isinstance(data, dict):
-            return data
-        known = {}
-        for key, value in data.items():
-            if (name := str(key).lower()) not in cls.model_fields:
-                raise CaseError((key,), f"unknown key; {suggestion(name, cls.model_fields)}")
-            if name in known:
-                raise CaseError((key,), "given twice")
-            known[name] = value
-        return {name: value for name, value in known.items() if value is not None}
+from .formula import COORDINATES, GRADIENT, NAME, RESERVED, TIME, UNKNOWN, Expr, put, symbol
+from .names import BOXES, CELL_KINDS, DOMAINS, GEOMETRY_SUFFIXES, MESH_FORMATS, language_named
+from .values import (
+    CaseError,
+    Distinct,
+    Formula,
+    Listed,
+    NonNegative,
+    Number,
+    Place,
+    Positive,
+    Table,
+    to_diffusion,
+    to_element,
+    to_formula,
+    to_positive,
+    word,
+)
 
 
 class Equation(Table):
-    diffusion: Annotated[Any, PlainValidator(_diffusion)] = sympy.S.One
+    diffusion: Annotated[Any, PlainValidator(to_diffusion)] = sympy.S.One
     advection: Annotated[tuple[Formula, ...], Listed] = ()
     reaction: Formula = sympy.S.Zero
 
@@ -135,24 +40,89 @@ class Equation(Table):
 class SideRule(Table):
     kind: Annotated[Literal["dirichlet", "neumann", "robin"], word("dirichlet", "neumann", "robin")]
     robin: Formula = None
+    dirichlet: Formula = None
+    """The data on the true boundary, where the mesh only approximates it."""
 
     @model_validator(mode="after")
     def _has_coefficient(self) -> Self:
         if self.kind == "robin" and self.robin is None:
             raise InputError('a Robin side needs its coefficient, as in { robin = "1" }')
+        if any(getattr(self, kind) is not None and kind != self.kind for kind in ("robin", "dirichlet")):
+            raise InputError("a side has one condition")
         return self
 
 
 def _side_rule(value: Any) -> Any:
     if isinstance(value, dict):
-        return {"kind": "robin", **value}
+        return {"kind": "dirichlet" if "dirichlet" in map(str.lower, value) else "robin", **value}
     return value if isinstance(value, SideRule) else {"kind": value}
+
+
+def _choices(*words: str) -> Any:
+    """One of the words, or a list of them to sweep."""
+    return Annotated[tuple[Annotated[str, word(*words)], ...], Listed, Distinct]
+
+
+Geometries = _choices("straight", "curved")
+LoadRules = _choices("gauss", "centroid", "vertex")
+Impositions = _choices("elimination", "penalty")
+Iterations = _choices("newton", "fixed-point")
+Schemes = _choices("explicit-euler", "implicit-euler", "crank-nicolson", "theta", "bdf2", "newmark", "leapfrog")
+OPTIONS = {"scheme": "time", "geometry": "mesh", "load": "method", "dirichlet": "method", "nonlinear": "method"}
+"""The choices that can be swept, each with its table."""
+
+
+class Method(Table):
+    load: LoadRules = ()  # pyright: ignore[reportInvalidTypeForm]
+    dirichlet: Impositions = ()  # pyright: ignore[reportInvalidTypeForm]
+    nonlinear: Iterations = ()  # pyright: ignore[reportInvalidTypeForm]
+    penalty: Annotated[Positive, pydantic.Field(gt=0.5, le=8)] | None = None
+
+
+def step_at(step: Expr, h: float) -> float:
+    return float(put(step, {symbol("h"): sympy.Float(h)}))
+
+
+def _time_step(value: Any) -> Any:
+    step = to_formula(value)
+    if step.free_symbols - {symbol("h")}:
+        raise InputError('expected a number, or a formula in h such as "h/2"')
+    if step.free_symbols and not 0 < step_at(step, 2**-21) < step_at(step, 2**-20):
+        raise InputError("the step must be positive, and fall with h")
+    return step if step.free_symbols else to_positive(value)
+
+
+class TimeTable(Table):
+    end: Positive = 1
+    scheme: Schemes  # pyright: ignore[reportInvalidTypeForm]
+    theta: Annotated[NonNegative, pydantic.Field(le=1)] | None = None
+    dt: Annotated[tuple[Annotated[Any, PlainValidator(_time_step)], ...], Listed, Distinct] = ()
+
+    @property
+    def order(self) -> Literal[1, 2]:
+        """The highest derivative in time, which the scheme implies."""
+        return 2 if self.scheme[0] in ("newmark", "leapfrog") else 1
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if len({scheme in ("newmark", "leapfrog") for scheme in self.scheme}) > 1:
+            raise CaseError(
+                ("scheme",), "newmark and leapfrog solve the wave equation, and the others the heat equation"
+            )
+        if "theta" in self.scheme and self.theta is None:
+            raise CaseError(("scheme",), 'the scheme "theta" needs the key theta')
+        if len(self.dt) > 1 and not all(isinstance(step, int | float) for step in self.dt):
+            raise CaseError(("dt",), "give either numbers or a single formula in h")
+        return self
 
 
 class Meshes(Table):
     domain: str | None = None
     kind: Annotated[str, word("unstructured", "structured")] = "unstructured"
     h: Annotated[tuple[Positive, ...], Listed, Distinct] = ()
+    bounds: tuple[tuple[Number, Number], ...] | None = None
+    cells: Annotated[str, word(*CELL_KINDS)] | None = None
+    geometry: Geometries = ()  # pyright: ignore[reportInvalidTypeForm]
     files: Annotated[tuple[Path, ...], Listed, Distinct] = ()
     refine: Annotated[int, pydantic.Field(ge=0, le=20, strict=True)] | None = None
 
@@ -163,7 +133,7 @@ class Meshes(Table):
             return str(domain)
         if Path(str(domain)).suffix:
             raise InputError("expected a built-in domain, or a .geo or STEP file; meshes go under files")
-        return word(*BOXES).func(domain)  # pyright: ignore[reportCallIssue]
+        return word(*DOMAINS).func(domain)  # pyright: ignore[reportCallIssue]
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:
@@ -173,13 +143,20 @@ class Meshes(Table):
             raise CaseError(("h",), "mesh files have their own sizes; give either h or files")
         if self.refine is not None and not self.files:
             raise CaseError(("refine",), "applies to mesh files; for a domain, list more sizes h")
+        if self.bounds and (self.domain not in BOXES or len(self.bounds) != DOMAINS[self.domain]):
+            raise CaseError(("bounds",), "needs a pair for each direction of the interval, the square or the cube")
+        if any(not low < high for low, high in self.bounds or ()):
+            raise CaseError(("bounds",), "each pair must rise")
+        if self.cells == "mixed" and (self.kind == "structured" or DOMAINS.get(self.domain or "", 2) != 2):
+            raise CaseError(("cells",), "only unstructured meshes in 2D can be mixed")
         if self.kind == "structured" and self.domain not in BOXES:
             raise CaseError(("kind",), "only the interval, the square and the cube have structured meshes")
         return self
 
 
 class StudyTable(Table):
-    elements: Annotated[tuple[Annotated[str, PlainValidator(_element)], ...], Listed, Distinct] = ("P1",)
+    elements: Annotated[tuple[Annotated[str, PlainValidator(to_element)], ...], Listed, Distinct] = ("P1",)
+    regularity: Positive | None = None
     order: Positive | None = None
     expected: dict[str, Positive] = {}
     norms: Annotated[tuple[str, ...], Listed] = ()
@@ -237,6 +214,8 @@ class Case(Table):
     equation: Equation = Equation.model_construct()
     boundary: dict[Annotated[str, BeforeValidator(str)], Annotated[SideRule, BeforeValidator(_side_rule)]] = {}
     mesh: Meshes = Meshes.model_construct()
+    time: TimeTable | None = None
+    method: Method = Method.model_construct()
     solver: Solver | None = None
     study: StudyTable = StudyTable.model_construct()
     file: Path | None = None
@@ -253,10 +232,13 @@ class Case(Table):
         for name in self.parameters:
             if name in RESERVED or name.lower() in ("pi", "π") or not NAME.fullmatch(name):
                 raise CaseError(("parameters", name), "this name is taken or is not a word; choose another")
-        known = [*map(str, COORDINATES), *self.parameters]
         for place, formula in formulas(self):
+            variables = [*COORDINATES, *[TIME] * bool(self.time), *[UNKNOWN, *GRADIENT] * (place[0] == "equation")]
+            known = [*map(str, variables), *self.parameters]
             for name in sorted(set(map(str, formula.free_symbols)) - set(known)):
-                hint = suggestion(name, [*known, "pi"])
+                hint = {"t": "a problem in time needs a table [time]", "e": "write exp(…)"}.get(name) or suggestion(
+                    name, [*known, "pi"]
+                )
                 raise CaseError(place, f'unknown symbol "{name}", which is not under [parameters]; {hint}')
         return self
 
@@ -271,8 +253,20 @@ def formulas(case: Case) -> Iterator[tuple[Place, Expr]]:
         yield ("equation", "advection"), entry
     yield ("equation", "reaction"), case.equation.reaction
     for name, rule in case.boundary.items():
-        if rule.robin is not None:
-            yield ("boundary", name), rule.robin
+        for formula in (rule.robin, rule.dirichlet):
+            if formula is not None:
+                yield ("boundary", name), formula
+
+
+def check_values(case: Case, parameters: Mapping[str, float]) -> None:
+    """Values can make a formula infinite, or a power too large to compute."""
+    values = {symbol(name): to_formula(value) for name, value in parameters.items()}
+    for (place, formula), t in itertools.product(formulas(case), (0, case.time.end) if case.time else (0,)):
+        try:
+            put(formula, values | {TIME: to_formula(t)})
+        except InputError as error:
+            given = [f"{name} = {value}" for name, value in parameters.items()] + [f"t = {t}"] * bool(case.time)
+            raise CaseError(place, f"with {', '.join(given)}: {error}") from None
 
 
 def _first_fault(error: pydantic.ValidationError) -> CaseError:

@@ -68,6 +68,13 @@ class Field:
         return np.array(values, dtype=float).reshape(self.shape + shape)
 
     @cached_property
+    def _function(self) -> Callable[..., list[Any]]:
+        return _compiled(self.expressions)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_function"}
+
+    @cached_property
     def _symbols(self) -> frozenset[Expr]:
         return frozenset().union(*(e.free_symbols for e in self.expressions))
 
@@ -100,11 +107,11 @@ def evaluate(
     t = None if t is None else np.asarray(t, dtype=float)
     # Both arms of a branch are computed everywhere, also where one of them is undefined.
     with np.errstate(all="ignore"):
-        return _compiled(field.expressions)(*padded(x), t, u, *padded(grad), *padded(normal))
+        return field._function(*padded(x), t, u, *padded(grad), *padded(normal))
 
 
 @lru_cache(maxsize=1024)
-def separated(field: Field) -> tuple[tuple[Expr, Field], ...]:
+def separated(field: Field) -> tuple[Field, tuple[Field, ...]]:
     """The field as Σ weight × part, with the parameters and t in the weights wherever they factor out.
 
     The parts are then the same for every β and every time step, and so are their integrals.
@@ -121,7 +128,8 @@ def separated(field: Field) -> tuple[tuple[Expr, Field], ...]:
         (weight.xreplace(values), Field(tuple(e.xreplace(values) for e in entries), field.dim, field.shape))
         for weight, entries in groups.items()
     ]
-    return tuple((weight, part) for weight, part in pairs if weight != 0 and not is_zero(part))
+    pairs = [(weight, part) for weight, part in pairs if weight != 0 and not is_zero(part)]
+    return Field(tuple(weight for weight, _ in pairs), 0, (len(pairs),)), tuple(part for _, part in pairs)
 
 
 @lru_cache(maxsize=256)

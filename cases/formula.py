@@ -9,7 +9,7 @@ atom      = number | name | function "(" sum ("," sum)* ")" | "(" sum ")"
 
 import math
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from fractions import Fraction
 from typing import Any, NoReturn, TypeAlias
 
@@ -24,6 +24,7 @@ Expr: TypeAlias = Any
 MAX_LENGTH = 4000
 MAX_NESTING = 40
 MAX_EXPONENT = 1000
+MAX_DERIVATIVE = 30_000
 _MAX_BITS = 10_000
 
 
@@ -124,14 +125,10 @@ class _Parser:
         return value
 
     def power(self, base: Expr, exponent: Expr, start: int) -> Expr:
-        size = max((abs(float(n)) for n in _numeric_part(exponent)), default=1.0)
-        inner = max((abs(float(n)) for p in base.atoms(sympy.Pow) for n in _numeric_part(p.exp)), default=1.0)
-        bits = max((max(abs(n.p), n.q).bit_length() for n in base.atoms(sympy.Rational)), default=1)
-        if size * inner > MAX_EXPONENT:
-            self.refuse(f"the exponent is beyond the limit of {MAX_EXPONENT}", start)
-        if size * bits > _MAX_BITS:
-            self.refuse("this power has too many digits", start)
-        return base**exponent
+        try:
+            return _power(base, exponent)
+        except InputError as error:
+            self.refuse(str(error), start)
 
     def atom(self) -> Expr:
         start = self.position
@@ -178,6 +175,50 @@ class _Parser:
         return _COMPARISONS[self.take()](left, self.sum())
 
 
+def _power(base: Expr, exponent: Expr) -> Expr:
+    size = max((abs(float(n)) for n in _numeric_part(exponent)), default=1.0)
+    inner = max((abs(float(n)) for p in base.atoms(sympy.Pow) for n in _numeric_part(p.exp)), default=1.0)
+    bits = max((max(abs(n.p), n.q).bit_length() for n in base.atoms(sympy.Rational)), default=1)
+    if size * inner > MAX_EXPONENT:
+        raise InputError(f"the exponent is beyond the limit of {MAX_EXPONENT}")
+    if size * bits > _MAX_BITS:
+        raise InputError("this power has too many digits")
+    return base**exponent
+
+
+def put(expression: Expr, values: Mapping[Expr, Expr]) -> Expr:
+    """Numbers in place of symbols, within the limits that hold for the numbers in a formula's text."""
+    if expression in values:
+        return values[expression]
+    if not expression.has(*values):
+        return expression
+    arguments = [put(argument, values) for argument in expression.args]
+    try:
+        value = _power(*arguments) if expression.is_Pow else expression.func(*arguments)
+    except TypeError:
+        raise InputError("a comparison has a side that is not a real number") from None
+    if getattr(value, "is_number", False) and not _is_finite_real(value):
+        raise InputError(f"{spelt(expression)[:80]} is not a finite real number")
+    return value
+
+
+def derivative_size(expression: Expr) -> int:
+    """About how many operations the second derivative has, which is found far faster than the derivative."""
+
+    def sizes(e: Expr) -> tuple[int, int, int]:
+        if not e.args:
+            return 1, int(e.is_Symbol), 0
+        parts = [sizes(argument) for argument in e.args]
+        own, first, second = (sum(column) for column in zip(*parts, strict=True))
+        if e.is_Add or not first:
+            return own + 1, first, second
+        # By the product and chain rules, each part that varies brings in a copy of the whole.
+        varying = sum(bool(part[1]) for part in parts)
+        return own + 1, varying * own + first, varying**2 * own + 2 * varying * first + second
+
+    return sizes(expression)[2]
+
+
 def _numeric_part(exponent: Expr) -> list[Expr]:
     """The constants that SymPy may pull out of an exponent and raise the base to."""
     return [term if term.is_number else term.as_coeff_Mul()[0] for term in sympy.Add.make_args(exponent)]
@@ -202,6 +243,8 @@ def parse(text: str) -> Expr:
     parser.expect("")
     if value.has(sympy.zoo, sympy.nan, sympy.oo, -sympy.oo, sympy.I):
         parser.refuse("the formula divides by zero or is not real", 0)
+    if (size := derivative_size(value)) > MAX_DERIVATIVE:
+        raise InputError(f"its second derivative would have about {size} operations; the limit is {MAX_DERIVATIVE}")
     return value
 
 

@@ -9,15 +9,16 @@ from typing import Any
 
 import sympy
 
-from .case import Case, CaseError, Place, Table
+from .case import OPTIONS, Case
 from .errors import InputError, suggestion
-from .formula import COORDINATES
+from .formula import COORDINATES, GRADIENT, put
 from .names import BOX_SIDES, BOXES, CATALOGUE, catalogue_names
 from .text import read_text
+from .values import CaseError, Place, Table
 
 MAX_CASE_BYTES = 2**20
-FLAGS = {"elements": "--element", "parameters": "--param", "expected": "--expect"} | {
-    option: f"--{option}" for option in ("solver", "h", "dim", "tolerance", "floor")
+FLAGS = {"elements": "--element", "parameters": "--param", "expected": "--expect", "options": "--option"} | {
+    option: f"--{option}" for option in ("solver", "h", "dt", "dim", "tolerance", "floor")
 }
 """The command line's name for each option that changes a case."""
 
@@ -100,8 +101,13 @@ def overridden(case: Case, changes: Mapping[str, Any]) -> Case:
                 case = changed(case, parameters={name: v for name, v in value.items() if name in case.parameters})
             elif option == "expected":
                 case = changed(case, study={option: {**case.study.expected, **value}})
-            else:
-                case = changed(case, **{"mesh" if option == "h" else "study": {option: value}})
+            elif option == "options":
+                for name, words in value.items():
+                    if name not in OPTIONS:
+                        raise CaseError((), f'unknown option "{name}"; {suggestion(name, OPTIONS)}')
+                    case = changed(case, **{OPTIONS[name]: {name: words}}) if getattr(case, OPTIONS[name]) else case
+            elif option != "dt" or case.time:
+                case = changed(case, **{{"h": "mesh", "dt": "time"}.get(option, "study"): {option: value}})
         except CaseError as error:
             raise InputError(f"{case.name}: {FLAGS[option]}: {error.cause}") from None
     return case
@@ -121,12 +127,16 @@ def _in_dimension(case: Case, dim: int) -> Case:
         raise InputError(f"--dim is 1, 2 or 3, not {dim}")
     if case.mesh.domain not in BOXES:
         raise InputError(f"{case.name}: --dim applies only to the interval, the square and the cube")
-    zero = dict.fromkeys(COORDINATES[dim:], sympy.S.Zero)
+    bounds = case.mesh.bounds and (*case.mesh.bounds, (0, 1), (0, 1))[:dim]
+    zero = dict.fromkeys(COORDINATES[dim:] + GRADIENT[dim:], sympy.S.Zero)
 
     def cut(value: Any) -> Any:
         if isinstance(value, tuple):
             return tuple(map(cut, value[:dim]))
-        return value if value is None else value.xreplace(zero)
+        try:
+            return value if value is None else put(value, zero)
+        except InputError as error:
+            raise CaseError((), f"with the other coordinates at zero, {error}") from None
 
     return case.model_copy(
         update={
@@ -137,6 +147,6 @@ def _in_dimension(case: Case, dim: int) -> Case:
                 for name, rule in case.boundary.items()
                 if name.lower() not in BOX_SIDES[2 * dim :]
             },
-            "mesh": case.mesh.model_copy(update={"domain": BOXES[dim - 1]}),
+            "mesh": case.mesh.model_copy(update={"domain": BOXES[dim - 1], "bounds": bounds}),
         }
     )

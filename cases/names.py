@@ -9,6 +9,8 @@ CATALOGUE = Path(__file__).with_name("catalogue")
 CORE_CASES = ("x2y2z2", "sincosd", "sinsin")
 BOXES = ("interval", "square", "cube")
 """The domains that are products of intervals, by dimension."""
+DOMAINS = {"interval": 1, "square": 2, "cube": 3, "lshape": 2, "disk": 2, "ball": 3}
+CELL_KINDS = ("simplex", "tensor", "mixed")
 BOX_SIDES = ("xmin", "xmax", "ymin", "ymax", "zmin", "zmax")
 GEOMETRY_SUFFIXES = (".geo", ".step", ".stp", ".iges", ".igs", ".brep")
 LANGUAGE_NAMES = ("c", "c++", "fortran", "python", "julia", "matlab", "freefem", "latex")

@@ -28,6 +28,12 @@ def named_formulas(problem: Problem, exact: Field) -> dict[str, Expr]:
         fields[f"{condition.kind}_{name}"] = condition.value
         if condition.kind == "robin":
             fields[f"robin_coefficient_{name}"] = condition.robin
+    if problem.time:
+        fields["initial"] = problem.time.initial
+        if problem.time.order == 2:
+            fields["initial_velocity"] = problem.time.initial_velocity
+    if problem.linearisation:
+        fields |= vars(problem.linearisation)
     fields |= {"exact": exact, "gradient": gradient(exact)}
     return {
         name + "_" * bool(index) + "".join("xyz"[d] for d in index): expression

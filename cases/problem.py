@@ -6,10 +6,11 @@ from typing import Literal, Protocol
 
 import sympy
 
-from .case import Case, CaseError, Equation, SideRule, formulas
+from .case import Case, Equation, SideRule, formulas
 from .errors import suggestion
-from .field import Field, is_zero
-from .formula import COORDINATES, NORMAL, Expr, symbol
+from .field import Field, depends_on, is_zero
+from .formula import COORDINATES, GRADIENT, NORMAL, TIME, UNKNOWN, Expr, symbol
+from .values import CaseError
 
 
 class NamedSide(Protocol):
@@ -36,10 +37,46 @@ class Condition:
 
 
 @dataclass(frozen=True)
+class Time:
+    """`steps` steps of `dt` from t = 0 to `end`, for an equation with u_t (`order` 1) or u_tt (`order` 2) in front.
+
+    `theta` is the weight of the new time level: θ of the θ-scheme, or β of Newmark's.
+    """
+
+    order: Literal[1, 2]
+    end: float
+    steps: int
+    scheme: str
+    theta: float
+    initial: Field
+    initial_velocity: Field
+
+    @property
+    def dt(self) -> float:
+        return self.end / self.steps
+
+
+@dataclass(frozen=True)
+class Linearisation:
+    """A nonlinear problem as −div flux + lower = source, with the derivatives that Newton's method needs.
+
+    They take the solution and its gradient as `u=` and `grad=`.
+    """
+
+    flux: Field
+    lower: Field
+    flux_by_gradient: Field
+    flux_by_u: Field
+    lower_by_gradient: Field
+    lower_by_u: Field
+
+
+@dataclass(frozen=True)
 class Problem:
     """−div(diffusion ∇u) + advection·∇u + reaction u = source, with a condition on each side of the mesh.
 
-    `diffusion` is a scalar or a matrix, as the case gives it. The exact solution is not here.
+    `diffusion` is a scalar or a matrix, as the case gives it. `options` holds the choices of discretisation
+    that the case makes. The exact solution is not here.
     """
 
     dim: int
@@ -49,12 +86,16 @@ class Problem:
     source: Field
     boundary: Mapping[str, Condition]
     parameters: Mapping[str, float]
+    options: Mapping[str, str | float]
+    time: Time | None = None
+    linearisation: Linearisation | None = None
 
     @property
     def up_to_constant(self) -> bool:
         """Whether this is a pure Neumann problem, whose solutions differ by constants."""
         free = all(c.kind != "dirichlet" and is_zero(c.robin) for c in self.boundary.values())
-        return free and is_zero(self.reaction)
+        sees_u = depends_on(self.diffusion, UNKNOWN) or depends_on(self.advection, UNKNOWN)
+        return free and is_zero(self.reaction) and not sees_u and self.time is None
 
 
 def _field(entries: Sequence[Expr], dim: int, parameters: Mapping[str, float], *shape: int) -> Field:
@@ -67,13 +108,33 @@ def exact_solution(case: Case, parameters: Mapping[str, float], dim: int) -> Fie
     return _field([case.exact], dim, parameters)
 
 
-def _flux_and_source(u: Expr, equation: Equation, dim: int) -> tuple[list[Expr], Expr]:
-    x = COORDINATES[:dim]
-    grad = [u.diff(x_d) for x_d in x]
-    a = equation.diffusion
+def scheme_weight(case: Case, scheme: str) -> float:
+    weights = {
+        "explicit-euler": 0,
+        "implicit-euler": 1,
+        "crank-nicolson": 1 / 2,
+        "bdf2": 1,
+        "newmark": 1 / 4,
+        "leapfrog": 0,
+    }
+    return weights.get(scheme, (case.time and case.time.theta) or 0)
+
+
+def _flux_and_lower(equation: Equation, dim: int) -> tuple[list[Expr], Expr]:
+    """diffusion ∇u, and advection·∇u + reaction u, in the symbols for u and its gradient."""
+    a, grad = equation.diffusion, GRADIENT[:dim]
     flux = [_dot(row, grad) for row in a] if isinstance(a, tuple) else [a * g for g in grad]
-    divergence = sympy.Add(*(f.diff(x_d) for f, x_d in zip(flux, x, strict=True)))
-    return flux, -divergence + _dot(equation.advection, grad) + equation.reaction * u
+    return flux, _dot(equation.advection, grad) + equation.reaction * UNKNOWN
+
+
+def at_exact(case: Case, dim: int) -> dict[Expr, Expr]:
+    """The values of the symbols for u and its gradient."""
+    return {UNKNOWN: case.exact} | {g: case.exact.diff(x) for g, x in zip(GRADIENT, COORDINATES[:dim], strict=False)}
+
+
+def exact_flux(case: Case, parameters: Mapping[str, float], dim: int) -> Field:
+    values = at_exact(case, dim)
+    return _field([f.xreplace(values) for f in _flux_and_lower(case.equation, dim)[0]], dim, parameters, dim)
 
 
 def _dot(a: Sequence[Expr], b: Sequence[Expr]) -> Expr:
@@ -82,7 +143,7 @@ def _dot(a: Sequence[Expr], b: Sequence[Expr]) -> Expr:
 
 def _check_dimension(case: Case, dim: int) -> None:
     for place, formula in formulas(case):
-        for extra in sorted(map(str, formula.free_symbols & set(COORDINATES[dim:]))):
+        for extra in sorted(map(str, formula.free_symbols & set(COORDINATES[dim:] + GRADIENT[dim:]))):
             raise CaseError(place, f'unknown symbol "{extra}": the domain is {dim}-dimensional')
     for key, value in case.equation:
         if isinstance(value, tuple) and len(value) not in (0, dim):
@@ -107,11 +168,21 @@ def _rules(case: Case, sides: Sequence[NamedSide]) -> list[SideRule]:
     return [case.boundary[chosen[side.name]] if side.name in chosen else default for side in sides]
 
 
-def derive_problem(case: Case, parameters: Mapping[str, float], dim: int, sides: Sequence[NamedSide]) -> Problem:
+def derive_problem(
+    case: Case,
+    parameters: Mapping[str, float],
+    dim: int,
+    sides: Sequence[NamedSide],
+    options: Mapping[str, str] | None = None,
+    dt: float | None = None,
+) -> Problem:
     """The coefficients, the source and the boundary data under which `case.exact` solves the equation."""
     _check_dimension(case, dim)
-    u, equation, zero = case.exact, case.equation, sympy.S.Zero
-    flux, source = _flux_and_source(u, equation, dim)
+    u, equation, zero, options = case.exact, case.equation, sympy.S.Zero, options or {}
+    general_flux, lower = _flux_and_lower(equation, dim)
+    values = at_exact(case, dim)
+    flux = [f.xreplace(values) for f in general_flux]
+    source = lower.xreplace(values) - sympy.Add(*(f.diff(x) for f, x in zip(flux, COORDINATES, strict=False)))
 
     def field(entries: Sequence[Expr], *shape: int) -> Field:
         return _field(entries, dim, parameters, *shape)
@@ -119,9 +190,29 @@ def derive_problem(case: Case, parameters: Mapping[str, float], dim: int, sides:
     def condition(side: NamedSide, rule: SideRule) -> Condition:
         robin = zero if rule.robin is None else rule.robin
         normal = NORMAL if side.normal is None else [sympy.Rational(str(n)) for n in side.normal]
-        value = u if rule.kind == "dirichlet" else _dot(flux, normal) + robin * u
+        given = u if rule.dirichlet is None else rule.dirichlet
+        value = given if rule.kind == "dirichlet" else _dot(flux, normal) + robin * u
         return Condition(rule.kind, field([value]), field([robin]))
 
+    time = linearisation = None
+    if case.time:
+        source += u.diff(TIME, case.time.order)
+        scheme, start = (
+            options.get("scheme") or str(case.time.scheme[0]),
+            [f.xreplace({TIME: zero}) for f in (u, u.diff(TIME))],
+        )
+        steps, theta = round(case.time.end / (dt or case.time.end)), scheme_weight(case, scheme)
+        time = Time(case.time.order, case.time.end, steps, scheme, theta, field(start[:1]), field(start[1:]))
+    if any(formula.has(UNKNOWN, *GRADIENT) for _, formula in formulas(case)):
+        grad = GRADIENT[:dim]
+        linearisation = Linearisation(
+            flux=field(general_flux, dim),
+            lower=field([lower]),
+            flux_by_gradient=field([f.diff(g) for f in general_flux for g in grad], dim, dim),
+            flux_by_u=field([f.diff(UNKNOWN) for f in general_flux], dim),
+            lower_by_gradient=field([lower.diff(g) for g in grad], dim),
+            lower_by_u=field([lower.diff(UNKNOWN)]),
+        )
     a = equation.diffusion
     return Problem(
         dim=dim,
@@ -131,4 +222,7 @@ def derive_problem(case: Case, parameters: Mapping[str, float], dim: int, sides:
         source=field([source]),
         boundary={s.name: condition(s, rule) for s, rule in zip(sides, _rules(case, sides), strict=True)},
         parameters=dict(parameters),
+        options={**options, **({"penalty": case.method.penalty} if case.method.penalty else {})},
+        time=time,
+        linearisation=linearisation,
     )

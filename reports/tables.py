@@ -29,15 +29,11 @@ def number(value: float | None, form: str = ".2f") -> str:
 
 
 def _figure(value: object) -> str:
-    return (
-        UNDEFINED
-        if value is None
-        else f"{value:.0f}"
-        if isinstance(value, int | float) and 1000 <= value < 1e9 and value == round(value)
-        else f"{value:.5g}"
-        if isinstance(value, float)
-        else str(value)
-    )
+    if isinstance(value, float):
+        return (
+            f"{value:.0f}" if value.is_integer() and abs(value) < 1e9 else f"{value:.{3 if abs(value) < 0.01 else 5}g}"
+        )
+    return UNDEFINED if value is None else str(value)
 
 
 def norms_of(studies: Sequence[StudyResult]) -> list[str]:

@@ -1,95 +1,139 @@
 """The weak form of a problem, as weighted sums of integrals that studies on one mesh share."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
+from typing import Any, TypeVar
 
 import numpy as np
 import scipy.sparse as sp
+import sympy
 from scipy.linalg.blas import daxpy  # pyright: ignore[reportAttributeAccessIssue]
 
-from ..cases.field import Field, depends_on, is_zero, separated
-from ..cases.formula import VARIABLES
+from ..cases.field import Field, depends_on, evaluate, is_zero, separated
+from ..cases.formula import TIME, VARIABLES
 from ..cases.problem import Problem
 from .assembly import assemble_matrix, assemble_vector
 from .coefficients import on_patch
-from .geometry import is_affine, patches
+from .geometry import cell_patches, is_affine, patches
+from .shapes import centroid, lattice
 from .space import Space
 from .sparsity import sparsity
+
+T = TypeVar("T")
 
 
 @dataclass(frozen=True)
 class Integral:
-    """∫ coefficient u v over the domain or a side, with ∇v for v if `test` and ∇u for u if `trial`."""
+    """∫ coefficient u v over the domain or a side, with ∇v for v if `test` and ∇u for u if `trial`.
+
+    `time` is set only where t does not factor out of the coefficient, so that the integral cannot be reused.
+    """
 
     coefficient: Field
     test: bool = False
     trial: bool = False
     side: str | None = None
+    time: float | None = None
 
 
 Form = tuple[tuple[float, Integral], ...]
 """Σ weight × integral"""
 
 
-def form(coefficient: Field, test: bool = False, trial: bool = False, side: str | None = None) -> Form:
-    return tuple((float(w), Integral(part, test, trial, side)) for w, part in separated(coefficient))
+def form(coefficient: Field, test: bool = False, trial: bool = False, side: str | None = None, t: float = 0) -> Form:
+    weights, parts = separated(coefficient)
+    return tuple(
+        (float(weight), Integral(part, test, trial, side, t if depends_on(part, TIME) else None))
+        for weight, part in zip(evaluate(weights, (), t), parts, strict=True)
+    )
 
 
-def bilinear_form(problem: Problem) -> Form:
+def mass_form(dim: int, side: str | None = None) -> Form:
+    return form(Field((sympy.S.One,), dim), side=side)
+
+
+def laplace_form(dim: int) -> Form:
+    return form(Field((sympy.S.One,), dim), True, True)
+
+
+def scaled(factor: float, terms: Form) -> Form:
+    return tuple((factor * weight, integral) for weight, integral in terms if factor)
+
+
+def robin_form(problem: Problem, t: float = 0) -> Form:
+    return sum((form(c.robin, side=name, t=t) for name, c in problem.boundary.items()), ())
+
+
+def bilinear_form(problem: Problem, t: float = 0) -> Form:
     """a(u, v) = ∫ diffusion ∇u·∇v + (advection·∇u) v + reaction u v + ∮ robin u v"""
-    terms = form(problem.diffusion, True, True) + form(problem.advection, trial=True) + form(problem.reaction)
-    return sum((form(c.robin, side=name) for name, c in problem.boundary.items()), terms)
+    terms = form(problem.diffusion, True, True, t=t) + form(problem.advection, trial=True, t=t)
+    return terms + form(problem.reaction, t=t) + robin_form(problem, t)
 
 
-def linear_form(problem: Problem) -> Form:
+def linear_form(problem: Problem, t: float = 0) -> Form:
     """l(v) = ∫ source v + ∮ value v"""
     natural = {name: c for name, c in problem.boundary.items() if c.kind != "dirichlet"}
-    return sum((form(c.value, side=name) for name, c in natural.items()), form(problem.source))
+    return sum((form(c.value, side=name, t=t) for name, c in natural.items()), form(problem.source, t=t))
+
+
+def _shared(space: Space, kind: str, integral: Integral, compute: Callable[[], T]) -> T:
+    return space.mesh.shared((kind, space.degree, integral), compute) if integral.time is None else compute()
 
 
 def _integrated(space: Space, integral: Integral) -> sp.csr_array:
     def integrate() -> sp.csr_array:
         polynomial = not depends_on(integral.coefficient, *VARIABLES) and all(map(is_affine, space.mesh.blocks))
         degree = 2 * space.degree + (-integral.test - integral.trial if polynomial else 2)
-        points, coefficient = patches(space.mesh, degree, integral.side), partial(on_patch, integral.coefficient)
+        coefficient = partial(on_patch, integral.coefficient, t=integral.time)
+        points = patches(space.mesh, degree, integral.side)
         return assemble_matrix(space, points, coefficient, integral.test, integral.trial)
 
-    return space.mesh.shared(("matrix", space.degree, integral), integrate)
+    return _shared(space, "matrix", integral, integrate)
 
 
 def matrix(space: Space, terms: Form) -> sp.csr_array:
     pattern = sparsity(space)
     parts = [(weight, _integrated(space, integral).data) for weight, integral in terms]
-    data = parts[0][0] * parts[0][1]
+    data = parts[0][0] * parts[0][1] if parts else np.zeros(len(pattern.indices))
     for weight, part in parts[1:]:
         data = daxpy(part, data, a=weight)
     return pattern.matrix(data)
 
 
+def product(space: Space, terms: Form, u: np.ndarray) -> np.ndarray:
+    """`matrix(space, terms) @ u`, without the matrix."""
+    parts: list[Any] = [weight * (_integrated(space, integral) @ u) for weight, integral in terms]
+    return sum(parts, np.zeros(space.size))
+
+
 def diagonal(space: Space, terms: Form) -> np.ndarray:
-    parts = [space.mesh.shared(("diagonal", space.degree, i), _integrated(space, i).diagonal) for _, i in terms]
+    parts = [_shared(space, "diagonal", integral, _integrated(space, integral).diagonal) for _, integral in terms]
     return np.dot([weight for weight, _ in terms], parts)
 
 
-def vector(space: Space, terms: Form) -> np.ndarray:
+def vector(space: Space, terms: Form, rule: str = "gauss") -> np.ndarray:
+    """`rule` is for the integrals over the domain: "gauss", "centroid" or "vertex"."""
+
     def integrate(integral: Integral) -> np.ndarray:
-        # A large reaction multiplies the source, and with it the error of this rule.
-        points = patches(space.mesh, 2 * space.degree + 2, integral.side)
-        return assemble_vector(space, points, partial(on_patch, integral.coefficient))
+        if rule == "gauss" or integral.side:
+            # A large reaction multiplies the source, and with it the error of this rule.
+            points = patches(space.mesh, 2 * space.degree + 2, integral.side)
+        else:
+            points = cell_patches(space.mesh, centroid if rule == "centroid" else partial(lattice, divisions=1))
+        return assemble_vector(space, points, partial(on_patch, integral.coefficient, t=integral.time))
 
-    total = np.zeros(space.size)
-    for weight, integral in terms:
-        total += weight * space.mesh.shared(("vector", space.degree, integral), partial(integrate, integral))
-    return total
+    parts = (weight * _shared(space, rule, integral, partial(integrate, integral)) for weight, integral in terms)
+    return sum(parts, np.zeros(space.size))
 
 
-def dirichlet_values(space: Space, problem: Problem) -> tuple[np.ndarray, np.ndarray]:
+def dirichlet_values(space: Space, problem: Problem, t: float = 0) -> tuple[np.ndarray, np.ndarray]:
     """Which unknowns are prescribed, and a vector with their nodal values and zero elsewhere."""
     fixed, values = np.zeros(space.size, dtype=bool), np.zeros(space.size)
     for name, condition in problem.boundary.items():
         if condition.kind == "dirichlet":
             dofs = space.mesh.shared(("side", space.degree, name), partial(space.side_dofs, name))
-            fixed[dofs], values[dofs] = True, condition.value(*space.points[dofs].T)
+            fixed[dofs], values[dofs] = True, condition.value(*space.points[dofs].T, t=t)
     return fixed, values
 
 

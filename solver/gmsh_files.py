@@ -1,6 +1,7 @@
 """What gmsh reads: its own meshes, and geometry. gmsh may crash on a bad file, so this runs isolated."""
 
 import re
+import signal
 import tempfile
 from pathlib import Path
 from typing import Any
@@ -9,11 +10,12 @@ import numpy as np
 
 from ..cases.errors import InputError
 from ..cases.text import decode
-from .gmsh_session import HXT, gmsh_session
+from .gmsh_session import HXT, gmsh_options, gmsh_session
+from .limits import check_cells, estimated_cells
 from .mesh_building import Group
 from .raw_mesh import RawMesh
 from .shapes import SHAPES, Shape
-from .topology import row_keys
+from .topology import locality_order, row_keys
 
 _SHAPES = {(shape.dim, len(shape.vertices)): shape for shape in SHAPES.values()}
 
@@ -34,18 +36,22 @@ def read_msh(data: bytes, path: Path) -> RawMesh:
         return extract(gmsh)
 
 
-def mesh_geometry(path: Path, h: float | None, options: dict[str, float]) -> RawMesh:
+def mesh_geometry(path: Path, h: float | None, cells: str, curved: bool) -> RawMesh:
     """A .geo, STEP, IGES or BREP file in cells of size `h`, or of its own sizes."""
-    with gmsh_session({"Mesh.Algorithm3D": HXT, **options}) as gmsh:
+    with gmsh_session({}) as gmsh:
         if h and hasattr(gmsh, "parser"):
             gmsh.parser.setNumber("h", [h])
         gmsh.merge(str(path))
         gmsh.model.mesh.clear()
-        for name in ("Mesh.MeshSizeMin", "Mesh.MeshSizeMax") if h else ():
-            gmsh.option.setNumber(name, h)
         if (dim := gmsh.model.getDimension()) < 1:
             raise InputError(f"{path}: defines no curve, surface or volume")
-        gmsh.model.mesh.generate(dim)
+        if h:
+            lengths = np.sort(np.diff(np.reshape(gmsh.model.getBoundingBox(-1, -1), (2, 3)), axis=0)[0])[-dim:]
+            count = estimated_cells(float(lengths.prod()), dim, h)
+            check_cells(count, f"{path}: at h = {h:g}, its bounding box")
+            if hasattr(signal, "alarm"):  # gmsh retries for ever on a boundary that crosses itself
+                signal.alarm(round(10 + count / 1000 + len(gmsh.model.getEntities()) / 10))
+        generate(gmsh, h, cells, curved)
         # Without physical groups, the boundary keeps the numbers that the geometry gives it.
         for _, tag in [] if gmsh.model.getPhysicalGroups(dim - 1) else gmsh.model.getEntities(dim - 1):
             gmsh.model.addPhysicalGroup(dim - 1, [tag], tag)
@@ -58,20 +64,45 @@ def mesh_geometry(path: Path, h: float | None, options: dict[str, float]) -> Raw
         return extract(gmsh, sorted(set(entities)) or None, f"gmsh {gmsh.__version__}")
 
 
+def generate(gmsh: Any, h: float | None, cells: str, curved: bool) -> None:
+    """Meshes the current model. Tensor cells come from splitting larger ones, the one way that leaves no others."""
+    dim = gmsh.model.getDimension()
+    split = cells == "tensor" and dim > 1
+    options: dict[str, float] = {"Mesh.Algorithm3D": HXT}
+    if h:
+        options |= dict.fromkeys(("Mesh.MeshSizeMin", "Mesh.MeshSizeMax"), h * (1 + split))
+    if split:
+        options["Mesh.SubdivisionAlgorithm"] = dim - 1
+    if cells != "simplex" and dim == 2:
+        options |= {"Mesh.RecombineAll": 1, "Mesh.RecombinationAlgorithm": int(split)}
+    with gmsh_options(gmsh, options):
+        gmsh.model.mesh.generate(dim)
+        if curved:
+            gmsh.model.mesh.setOrder(2)
+
+
 def extract(gmsh: Any, entities: list[int] | None = None, generator: str | None = None) -> RawMesh:
-    """The current model's mesh, or the part of it on some entities of the top dimension."""
+    """The current model's mesh, or the part of it on some entities of the top dimension.
+
+    A mesh that the `generator` has just made is numbered for locality; a file keeps its order.
+    """
     mesh = gmsh.model.mesh
     tags, coordinates, _ = mesh.getNodes(returnParametricCoord=False)
-    order = np.argsort(tags)
-    tags = tags[order]
     dim = max((d for d in (1, 2, 3) if len(mesh.getElementTypes(d))), default=0)
+    points = np.reshape(coordinates, (-1, 3))
+    order = locality_order(points[:, :dim]) if generator else np.argsort(tags)
+    tags = tags[order]
+    if int(tags.max(initial=0)) > 1000 * len(tags) + 10**6:
+        raise InputError("its node numbers are too far apart")
+    index = np.zeros(int(tags.max(initial=0)) + 1, dtype=np.intp)
+    index[tags] = np.arange(len(tags))
 
     def elements(dim: int, entities: Any) -> dict[Shape | None, tuple[np.ndarray, np.ndarray]]:
         """The tags and the nodes (element, node), by shape."""
         parts: dict[int, list[tuple[np.ndarray, np.ndarray]]] = {}
         for entity in entities:
             for kind, numbers, nodes in zip(*mesh.getElements(dim, entity), strict=True):
-                parts.setdefault(kind, []).append((numbers, np.searchsorted(tags, nodes).reshape(len(numbers), -1)))
+                parts.setdefault(kind, []).append((numbers, index[nodes].reshape(len(numbers), -1)))
         found = {}
         for kind, pieces in parts.items():
             name, *_, vertices = mesh.getElementProperties(kind)
@@ -83,8 +114,10 @@ def extract(gmsh: Any, entities: list[int] | None = None, generator: str | None 
     cells, cell_tags = [], []
     for shape, (numbers, nodes) in elements(dim, entities or [-1]).items() if dim else ():
         assert shape
-        # Format 2 lists a cell once for each physical group that holds it.
-        once = np.sort(np.unique(row_keys(nodes[:, : len(shape.vertices)]), return_index=True)[1])
+        if generator:
+            once = np.argsort(np.minimum.reduce(list(nodes.T)), kind="stable")
+        else:  # Format 2 lists a cell once for each physical group that holds it.
+            once = np.sort(np.unique(row_keys(nodes[:, : len(shape.vertices)]), return_index=True)[1])
         cells.append((shape, nodes[once]))
         cell_tags.append(numbers[once])
     groups = []
@@ -93,8 +126,8 @@ def extract(gmsh: Any, entities: list[int] | None = None, generator: str | None 
         for shape, (_, nodes) in members.items():
             facets = nodes[:, : len(shape.vertices) if shape else 1]
             groups.append(Group(gmsh.model.getPhysicalName(dim - 1, number) or None, int(number), facets))
-    raw = RawMesh(np.reshape(coordinates, (-1, 3))[order], cells, groups, generator=generator)
-    for view in gmsh.view.getTags() if cells else ():
+    raw = RawMesh(points[order], cells, groups, generator=generator)
+    for view in gmsh.view.getTags() if cells and not generator else ():
         option = f"View[{gmsh.view.getIndex(view)}]"
         last = int(gmsh.option.getNumber(f"{option}.NbTimeStep")) - 1
         kind, where, values, _, components = gmsh.view.getHomogeneousModelData(view, last)

@@ -1,5 +1,7 @@
 """Loading gmsh, and using its global state safely."""
 
+import ctypes
+import os
 import platform
 import shutil
 import threading
@@ -43,6 +45,19 @@ def load_gmsh() -> Any:
 
 
 @contextmanager
+def _keeping_signals() -> Iterator[None]:
+    """Starting gmsh resets the handlers of SIGTERM and SIGPIPE. Python could set them again only in its main thread."""
+    saved = {number: ctypes.create_string_buffer(512) for number in (range(1, 32) if os.name == "posix" else ())}
+    for number, action in saved.items():
+        ctypes.CDLL(None).sigaction(number, None, action)
+    try:
+        yield
+    finally:
+        for number, action in saved.items():
+            ctypes.CDLL(None).sigaction(number, action, None)
+
+
+@contextmanager
 def gmsh_session(options: dict[str, float]) -> Iterator[Any]:
     """gmsh, silent and with an empty model, for one thread at a time.
 
@@ -53,20 +68,29 @@ def gmsh_session(options: dict[str, float]) -> Iterator[Any]:
         if ours := not gmsh.isInitialized():
             # The user's option files would change the meshes, and gmsh's signal handler would take Ctrl-C.
             newer = "interruptible" in gmsh.initialize.__code__.co_varnames
-            gmsh.initialize(readConfigFiles=False, **({"interruptible": False} if newer else {}))
+            with _keeping_signals():
+                gmsh.initialize(readConfigFiles=False, **({"interruptible": False} if newer else {}))
         # HXT gives a different mesh on each run with more than one thread.
-        options = {"General.Terminal": 0, "General.NumThreads": 1, **options}
-        model, before = gmsh.model.getCurrent(), {name: gmsh.option.getNumber(name) for name in options}
-        try:
-            for name, value in options.items():
-                gmsh.option.setNumber(name, value)
+        with gmsh_options(gmsh, {"General.Terminal": 0, "General.NumThreads": 1, **options}, restore=not ours):
+            model = gmsh.model.getCurrent()
             gmsh.model.add("femverify")
-            yield gmsh
-        finally:
-            if ours:
-                gmsh.finalize()
-            else:
-                gmsh.model.remove()
-                gmsh.model.setCurrent(model)
-                for name, value in before.items():
-                    gmsh.option.setNumber(name, value)
+            try:
+                yield gmsh
+            finally:
+                if ours:
+                    gmsh.finalize()
+                else:
+                    gmsh.model.remove()
+                    gmsh.model.setCurrent(model)
+
+
+@contextmanager
+def gmsh_options(gmsh: Any, options: dict[str, float], restore: bool = True) -> Iterator[None]:
+    before = {name: gmsh.option.getNumber(name) for name in options if restore}
+    try:
+        for name, value in options.items():
+            gmsh.option.setNumber(name, value)
+        yield
+    finally:
+        for name, value in before.items():
+            gmsh.option.setNumber(name, value)

@@ -60,3 +60,13 @@ def minres(A: Operator, M: Operator, b: np.ndarray, reduction: float, limit: int
         r -= (c * phi / pivot) * v_new
         v_old, v, z, beta_old, beta, phi, count = v, v_new, z_new, beta, beta_new, -s * phi, count + 1
     return x, count
+
+
+def steepest_descent(A: Operator, M: Operator, b: np.ndarray, reduction: float, limit: int) -> tuple[np.ndarray, int]:
+    x, r, count = np.zeros_like(b), b.copy(), 0
+    goal = reduction * np.linalg.norm(b)
+    while count < limit and np.linalg.norm(r) > goal:
+        product = A(z := M(r))
+        length = (r @ z) / (z @ product)
+        x, r, count = x + length * z, r - length * product, count + 1
+    return x, count

@@ -36,3 +36,19 @@ def estimated_memory(cells: float, dim: int, degree: int, tensor: bool = False) 
 def check_cells(cells: float, what: str) -> None:
     if cells > MAX_CELLS:
         raise InputError(f"{what} would give about {cells:.2g} cells; the limit is {MAX_CELLS:.0e}")
+
+
+def check_memory(needed: float, what: str) -> None:
+    if needed > machine_memory():
+        raise InputError(
+            f"{what} would need about {needed / 1e9:.2g} GB; this machine has {machine_memory() / 1e9:.2g}"
+        )
+
+
+def cap_memory(more: int) -> None:
+    """Lets this process grow by that many bytes at most, where the system can enforce it."""
+    with suppress(ImportError, OSError, ValueError):
+        import resource
+
+        limit = psutil.Process().memory_info().vms + more
+        resource.setrlimit(resource.RLIMIT_AS, (limit, limit))

@@ -47,7 +47,7 @@ class System:
         goal, krylov = self.tolerance * first, _METHODS[self.kind].__name__.upper()
         while norm > goal:
             step, count = (
-                (self._factored(residual), 0) if direct else self._iterated(residual, min(0.9 * goal / norm, 0.1))
+                (self.factored(residual), 0) if direct else self._iterated(residual, min(0.9 * goal / norm, 0.1))
             )
             u += step
             iterations += count
@@ -75,7 +75,7 @@ class System:
     def _round_off(self, u: np.ndarray) -> float:
         return 50 * np.finfo(float).eps * float(np.linalg.norm((self.matrix.diagonal() * u)[~self.fixed]))
 
-    def _factored(self, residual: np.ndarray) -> np.ndarray:
+    def factored(self, residual: np.ndarray) -> np.ndarray:
         free = np.flatnonzero(~self.fixed)
         if self._factors is None:
             # The pattern is symmetric, and pivoting off the diagonal only where needed keeps the fill low.

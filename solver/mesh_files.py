@@ -10,6 +10,7 @@ from ..cases.names import GEOMETRY_SUFFIXES
 from ..cases.text import decode, read_bytes
 from .geometry import measures
 from .gmsh_files import mesh_geometry, read_msh
+from .limits import cap_memory
 from .mesh import Mesh
 from .meshio_files import MESHIO_FORMATS, read_with_meshio
 from .processes import ProcessError, isolated
@@ -20,9 +21,9 @@ MAX_MESH_BYTES = 2**30
 MESHING_SECONDS = 1800
 
 
-def read_mesh(path: str | Path, *, h: float | None = None) -> Mesh:
+def read_mesh(path: str | Path, *, h: float | None = None, cells: str = "simplex", curved: bool = False) -> Mesh:
     """A gmsh, FreeFem, Medit, VTU or VTK mesh, or a folder of .dat files; or a geometry, meshed at size `h`."""
-    return mesh_of(read_raw(Path(path), h), str(path))
+    return mesh_of(read_raw(Path(path), h, cells, curved), str(path))
 
 
 def describe_mesh(path: str | Path, *, h: float | None = None) -> dict[str, Any]:
@@ -42,12 +43,12 @@ def describe_mesh(path: str | Path, *, h: float | None = None) -> dict[str, Any]
     }
 
 
-def read_raw(path: Path, h: float | None = None, options: dict[str, float] | None = None) -> RawMesh:
+def read_raw(path: Path, h: float | None = None, cells: str = "simplex", curved: bool = False) -> RawMesh:
     if path.is_dir():
         return read_dat_folder(path)
     suffix, data = path.suffix.lower(), read_bytes(path, MAX_MESH_BYTES)
     if suffix in GEOMETRY_SUFFIXES:
-        return _guarded(path, MESHING_SECONDS, mesh_geometry, path.absolute(), h, options or {})
+        return _guarded(path, MESHING_SECONDS, mesh_geometry, path.absolute(), h, cells, curved)
     seconds = 20 + len(data) / 2**20
     if suffix in MESHIO_FORMATS:
         return _guarded(path, seconds, read_with_meshio, data, path)
@@ -63,10 +64,14 @@ def _guarded(path: Path, seconds: float, reader: Callable[..., RawMesh], *argume
     try:
         return isolated(_refusing, path, reader, arguments, timeout=seconds)
     except ProcessError as error:
+        if "Alarm" in str(error):
+            raise InputError(f"{path}: gmsh did not finish in ample time; does the boundary cross itself?") from None
         raise InputError(f"{path}: the file may be damaged: its reader {error}") from None
 
 
 def _refusing(path: Path, reader: Callable[..., RawMesh], arguments: tuple[Any, ...]) -> RawMesh:
+    if isinstance(data := arguments[0], bytes):
+        cap_memory(2**30 + 100 * len(data))  # whatever its header claims, a mesh needs no more than this
     try:
         return reader(*arguments)
     except InputError as error:

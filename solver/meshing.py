@@ -1,61 +1,86 @@
 """Meshes of the built-in domains, from gmsh. Each level is meshed afresh: `refine()` spoils tetrahedra."""
 
+import math
+from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from ..cases.errors import InputError, suggestion
-from ..cases.names import BOXES
-from .gmsh_session import HXT, gmsh_session
-from .mesh import Block, Mesh
-from .mesh_building import box_groups, build_mesh
-from .shapes import SHAPES
-from .topology import locality_order
+from ..cases.names import BOXES, CELL_KINDS, DOMAINS
+from .gmsh_files import extract, generate
+from .gmsh_session import gmsh_session
+from .limits import check_cells, estimated_cells
+from .mesh import Mesh
+from .mesh_building import Group, box_groups
+from .raw_mesh import mesh_of
 
-_GMSH_SHAPES = {1: "interval", 2: "triangle", 3: "quadrilateral", 4: "tetrahedron", 5: "hexahedron"}
+Bounds = Sequence[Sequence[float]]
 
 
-def generate_mesh(domain: str, h: float, *, structured: bool = False) -> Mesh:
-    """The unit interval, square or cube in cells of about size `h`, with the sides xmin, xmax and so on."""
-    if domain not in BOXES:
-        raise InputError(f'unknown domain "{domain}"; {suggestion(domain, BOXES)}')
-    dim = BOXES.index(domain) + 1
-    with gmsh_session({"Mesh.MeshSizeMin": h, "Mesh.MeshSizeMax": h, "Mesh.Algorithm3D": HXT}) as gmsh:
-        occ = gmsh.model.occ
-        if dim == 1:
-            occ.addLine(occ.addPoint(0, 0, 0), occ.addPoint(1, 0, 0))
-        elif dim == 2:
-            occ.addRectangle(0, 0, 0, 1, 1)
-        else:
-            occ.addBox(0, 0, 0, 1, 1, 1)
-        occ.synchronize()
+def volume_of(domain: str, bounds: Bounds | None = None) -> float:
+    return {"lshape": 3, "disk": math.pi, "ball": 4 * math.pi / 3}.get(domain) or math.prod(
+        b - a for a, b in bounds or ()
+    )
+
+
+def generate_mesh(
+    domain: str,
+    h: float,
+    *,
+    structured: bool = False,
+    cells: str = "simplex",
+    curved: bool = False,
+    bounds: Bounds | None = None,
+) -> Mesh:
+    """A built-in domain in cells of about size `h`. The keywords are those under [mesh] in a case file."""
+    for word, valid in ((domain, DOMAINS), (cells, CELL_KINDS)):
+        if word not in valid:
+            raise InputError(f'unknown word "{word}"; {suggestion(word, valid)}')
+    if not h > 0:
+        raise InputError(f"h must be positive, not {h}")
+    dim = DOMAINS[domain]
+    check_cells(estimated_cells(volume_of(domain, bounds), dim, h), f"the {domain} at h = {h:g}")
+    with gmsh_session({}) as gmsh:
+        _add_domain(gmsh.model.occ, domain, bounds or [(0, 1)] * dim)
+        gmsh.model.occ.synchronize()
         if structured:
-            _make_transfinite(gmsh, h)
-        gmsh.model.mesh.generate(dim)
-        points, blocks = _extract(gmsh, dim)
-        generator = f"gmsh {gmsh.__version__}"
-    return build_mesh(points, blocks, box_groups(dim), generator)
+            _make_transfinite(gmsh, h, cells)
+        generate(gmsh, h, "simplex" if structured else cells, curved)
+        raw = extract(gmsh, generator=f"gmsh {gmsh.__version__}")
+    if domain in BOXES:
+        groups = box_groups(dim)
+    elif domain == "lshape":
+        groups = [*box_groups(2), Group("notch", 5, lambda x: (np.abs(x.mean(axis=1)) < 1 - 1e-9).all(axis=1))]
+    else:
+        groups = [Group("wall", 1, lambda x: np.ones(len(x), dtype=bool))]
+    return mesh_of(replace(raw, groups=groups), domain)
 
 
-def _make_transfinite(gmsh: Any, h: float) -> None:
+def _add_domain(occ: Any, domain: str, bounds: Bounds) -> None:
+    corner, lengths = [a for a, _ in bounds], [b - a for a, b in bounds]
+    match domain:
+        case "interval":
+            occ.addLine(*(occ.addPoint(x, 0, 0) for x in bounds[0]))
+        case "square":
+            occ.addRectangle(*corner, 0, *lengths)
+        case "cube":
+            occ.addBox(*corner, *lengths)
+        case "lshape":
+            occ.cut([(2, occ.addRectangle(-1, -1, 0, 2, 2))], [(2, occ.addRectangle(0, -1, 0, 1, 1))])
+        case "disk":
+            occ.addDisk(0, 0, 0, 1, 1)
+        case "ball":
+            occ.addSphere(0, 0, 0, 1)
+
+
+def _make_transfinite(gmsh: Any, h: float, cells: str) -> None:
     for _, curve in gmsh.model.getEntities(1):
         gmsh.model.mesh.setTransfiniteCurve(curve, max(1, round(gmsh.model.occ.getMass(1, curve) / h)) + 1)
     for _, surface in gmsh.model.getEntities(2):
         gmsh.model.mesh.setTransfiniteSurface(surface)
+        if cells != "simplex":
+            gmsh.model.mesh.setRecombine(2, surface)
     for _, volume in gmsh.model.getEntities(3):
         gmsh.model.mesh.setTransfiniteVolume(volume)
-
-
-def _extract(gmsh: Any, dim: int) -> tuple[np.ndarray, list[Block]]:
-    """The points and cells of the current model, both ordered for locality."""
-    tags, coordinates, _ = gmsh.model.mesh.getNodes(returnParametricCoord=False)
-    points = np.reshape(coordinates, (-1, 3))
-    order = locality_order(points[:, :dim])
-    index = np.zeros(int(tags.max()) + 1, dtype=np.intp)
-    index[tags[order]] = np.arange(len(tags))
-    blocks = []
-    for kind in gmsh.model.mesh.getElementTypes(dim):
-        shape = SHAPES[_GMSH_SHAPES[kind]]
-        vertices = index[gmsh.model.mesh.getElementsByType(kind)[1]].reshape(-1, len(shape.vertices))
-        blocks.append(Block(shape, vertices[np.argsort(np.minimum.reduce(list(vertices.T)), kind="stable")]))
-    return points[order], blocks

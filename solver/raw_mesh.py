@@ -64,7 +64,7 @@ def mesh_of(raw: RawMesh, place: str) -> Mesh:
             raise InputError("a node has coordinates that are not finite")
         # Files written cell by cell, or in parts, repeat their vertices. Tagged facets may mark a slit instead.
         same = np.arange(len(raw.points))
-        if raw.cells and all(callable(group.members) for group in raw.groups):
+        if raw.cells and not raw.generator and all(callable(group.members) for group in raw.groups):
             grid = np.round(raw.points / (np.ptp(raw.points, axis=0).max() or 1), 11) + 0.0
             _, first, index = np.unique(grid, axis=0, return_index=True, return_inverse=True)
             same = first[index.ravel()]

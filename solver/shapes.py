@@ -100,3 +100,8 @@ def lattice(shape: Shape, divisions: int) -> Rule:
     """Equally spaced points, those on the boundary of the cell included."""
     points = basix.create_lattice(basix.CellType[shape.name], divisions, basix.LatticeType.equispaced, True)
     return sampling(shape, np.asarray(points))
+
+
+@cache
+def centroid(shape: Shape) -> Rule:
+    return sampling(shape, shape.vertices.mean(axis=0, keepdims=True))

@@ -2,20 +2,15 @@
 
 import numpy as np
 import scipy.sparse as sp
-import sympy
 
-from ..cases.field import Field
 from .coefficients import on_patch
-from .forms import Form, diagonal, form, matrix
+from .forms import Form, diagonal, mass_form, matrix
 from .geometry import measures, patches
 from .krylov import Operator
 from .linear import System
+from .memo import Memo
 from .multigrid import preconditioner, v_cycle
 from .space import Space, lagrange_space
-
-
-def mass_form(dim: int, side: str | None = None) -> Form:
-    return form(Field((sympy.S.One,), dim), side=side)
 
 
 def _is_nonnegative(space: Space, terms: Form) -> bool:
@@ -23,11 +18,16 @@ def _is_nonnegative(space: Space, terms: Form) -> bool:
     if all(e.is_number for _, integral in terms for e in integral.coefficient.expressions):
         return sum(weight * integral.coefficient.expressions[0] for weight, integral in terms) >= 0
     points = patches(space.mesh, 2, terms[0][1].side)
-    return all(np.min(sum(weight * on_patch(i.coefficient, p) for weight, i in terms)) >= 0 for p in points)
+    return all(np.min(sum(weight * on_patch(i.coefficient, p, t=i.time) for weight, i in terms)) >= 0 for p in points)
 
 
 def linear_system(
-    space: Space, terms: Form, fixed: np.ndarray, symmetric: bool, assembled: sp.csr_array | None = None
+    space: Space,
+    terms: Form,
+    fixed: np.ndarray,
+    symmetric: bool,
+    assembled: sp.csr_array | None = None,
+    reusable: bool = True,
 ) -> System:
     """The system of a form, or of an `assembled` matrix that is close to it.
 
@@ -43,6 +43,8 @@ def linear_system(
     positive = [region for region in regions.values() if _is_nonnegative(space, region)]
     kind = "unsymmetric" if not symmetric else "definite" if len(positive) == len(regions) else "indefinite"
     definite = sum(positive, definite)
+    # A form that changes with time would fill the memory with preconditioners that are used once.
+    shared = mesh.shared if reusable else Memo()
 
     def coarse(free: np.ndarray) -> Operator:
         def build() -> Operator:
@@ -55,11 +57,11 @@ def linear_system(
             A = A[free][:, free]
             return v_cycle(A if symmetric else (A + A.T) / 2)
 
-        return mesh.shared(("cycle", definite, free.tobytes()), build)
+        return shared(("cycle", definite, free.tobytes()), build)
 
     def build_preconditioner() -> Operator:
         key = ("preconditioner", space.degree, definite, fixed.tobytes())
-        return mesh.shared(key, lambda: preconditioner(space, fixed, diagonal(space, definite), coarse))
+        return shared(key, lambda: preconditioner(space, fixed, diagonal(space, definite), coarse))
 
     # The algebraic error must stay far below the discretisation error, or the finest level flattens.
     relative_h = measures(mesh).h / np.ptp(mesh.points, axis=0).max()

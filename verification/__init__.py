@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 from ..cases.lazy import lazy_attributes
 
 if TYPE_CHECKING:
+    from .algebra import study_solvers
     from .baseline import compare
     from .checking import check
     from .deriving import derive
@@ -36,6 +37,7 @@ __all__ = [
     "mean",
     "pairwise_rates",
     "run",
+    "study_solvers",
     "variance",
 ]
 __getattr__ = lazy_attributes(__name__, __file__)

@@ -2,10 +2,13 @@
 
 import numpy as np
 import sympy
+from sympy.core.relational import Relational
 
-from ..cases.case import CaseError, Place
-from ..cases.field import Field, evaluate, is_zero
+from ..cases.field import Field, evaluate, gradient, is_zero, substitute
+from ..cases.formula import TIME, Expr, spelt, symbol
 from ..cases.loading import located
+from ..cases.problem import at_exact, exact_flux, exact_solution
+from ..cases.values import CaseError, Place, to_formula
 from ..solver.coefficients import on_patch
 from ..solver.geometry import Patch, cell_patches, patches
 from ..solver.mesh import Mesh
@@ -15,26 +18,71 @@ from .study import Study
 
 def check_study(study: Study, mesh: Mesh) -> None:
     """Raises `InputError` unless the data are finite and the diffusion is positive definite."""
-    problem, exact = study.problem(mesh), study.exact(mesh.dim)
     with located(study.case):
-        if is_zero(exact):
-            raise CaseError(("exact",), "is zero everywhere, which a solver that does nothing would get right")
-        inside = list(patches(mesh, 6 if mesh.cell_count < 5000 else 1))
-        vertices = cell_patches(mesh, lambda shape: lattice(shape, 1))
-        _check_finite(exact, [*inside, *vertices], ("exact",), "the exact solution")
-        for key in ("diffusion", "advection", "reaction"):
-            _check_finite(getattr(problem, key), inside, ("equation", key), f"the {key}")
-        _check_finite(problem.source, inside, ("exact",), "the source derived from it")
-        for name, condition in problem.boundary.items():
-            along = list(patches(mesh, 4, name))
-            _check_finite(condition.robin, along, ("boundary", name), "the Robin coefficient")
-            _check_finite(condition.value, along, ("exact",), f'the boundary value on "{name}"')
-        for p in inside:
-            a = on_patch(problem.diffusion, p)
-            lowest = np.linalg.eigvalsh((a + a.swapaxes(0, 1)).T).T[0] if a.ndim == 4 else a
-            if (lowest <= 0).any():
-                word = "positive definite" if a.ndim == 4 else "positive"
-                raise CaseError(("equation", "diffusion"), f"is not {word} at {_where(p, lowest <= 0)}")
+        if is_zero(study.exact(mesh.dim)):
+            when = "at the final time" if study.case.time else "everywhere"
+            raise CaseError(("exact",), f"is zero {when}, which a solver that does nothing would get right")
+        for t in np.linspace(0, study.case.time.end, 4) if study.case.time else [0]:
+            _check_at(study, mesh, {TIME: to_formula(float(t))})
+
+
+def _check_at(study: Study, mesh: Mesh, time: dict[Expr, Expr]) -> None:
+    case, problem = study.case, study.problem(mesh)
+    state = at_exact(case, mesh.dim)
+
+    def now(field: Field) -> Field:
+        """At this time, and with the exact solution for u."""
+        return substitute(
+            substitute(field, state), time | {symbol(n): to_formula(v) for n, v in study.parameters.items()}
+        )
+
+    exact = now(exact_solution(case, study.parameters, mesh.dim))
+    inside = list(patches(mesh, 6 if mesh.cell_count < 5000 else 1))
+    vertices = cell_patches(mesh, lambda shape: lattice(shape, 1))
+    _check_finite(exact, [*inside, *vertices], ("exact",), "the exact solution")
+    for key in ("diffusion", "advection", "reaction"):
+        _check_finite(now(getattr(problem, key)), inside, ("equation", key), f"the {key}")
+    _check_finite(now(problem.source), inside, ("exact",), "the source derived from it")
+    for name, condition in problem.boundary.items():
+        along = list(patches(mesh, 4, name))
+        _check_finite(now(condition.robin), along, ("boundary", name), "the Robin coefficient")
+        _check_finite(now(condition.value), along, ("exact",), f'the boundary value on "{name}"')
+    for p in inside:
+        a = on_patch(now(problem.diffusion), p)
+        lowest = np.linalg.eigvalsh((a + a.swapaxes(0, 1)).T).T[0] if a.ndim == 4 else a
+        if (lowest <= 0).any():
+            word = "positive definite" if a.ndim == 4 else "positive"
+            raise CaseError(("equation", "diffusion"), f"is not {word} at {_where(p, lowest <= 0)}")
+    size = np.abs(study.exact(mesh.dim)(*inside[0].x)).max() + np.abs(exact(*inside[0].x)).max()
+    for name, condition in problem.boundary.items():
+        x = mesh.points[np.unique(mesh.sides[name].facets)].T
+        if condition.kind == "dirichlet" and np.abs(now(condition.value)(*x) - exact(*x)).max() > 1e-6 * size:
+            raise CaseError(("boundary", name), "the data differ from the exact solution at the vertices of this side")
+    _check_branches(exact, now(exact_flux(case, study.parameters, mesh.dim)), inside[0])
+
+
+def _check_branches(exact: Field, flux: Field, p: Patch) -> None:
+    """Where a branch changes, u and the normal flux must be continuous, or the derived source misses a delta."""
+    points = p.x.reshape(exact.dim, -1)
+    ends = np.random.default_rng(0).integers(points.shape[1], size=(2, 2000))
+    for condition in set().union(*(e.atoms(Relational) for e in exact.expressions + flux.expressions)):
+        level_set = Field((condition.lhs - condition.rhs,), exact.dim)
+        a, b = points[:, ends[0]], points[:, ends[1]]
+        # Short segments stay inside a domain that is not convex.
+        across = np.flatnonzero((level_set(*a) < 0) & (level_set(*b) > 0))
+        if not (across := across[np.argsort(np.linalg.norm(a - b, axis=0)[across])[:10]]).size:
+            continue
+        a, b = a[:, across], b[:, across]
+        for _ in range(36):
+            below = level_set(*(middle := (a + b) / 2)) < 0
+            a, b = np.where(below, middle, a), np.where(below, b, middle)
+        normal = gradient(level_set)(*a)
+        normal /= np.linalg.norm(normal, axis=0) + np.finfo(float).tiny
+        jumps = {"it": (exact, exact(*a) - exact(*b)), "its flux": (flux, ((flux(*a) - flux(*b)) * normal).sum(axis=0))}
+        for name, (field, jump) in jumps.items():
+            if np.abs(jump).max() > 1e-4 * np.abs(field(*points)).max():
+                where = f"{spelt(condition.lhs)} = {spelt(condition.rhs)}"
+                raise CaseError(("exact",), f"{name} jumps where {where}, so it does not solve the equation there")
 
 
 def _check_finite(field: Field, samples: list[Patch], place: Place, name: str) -> None:

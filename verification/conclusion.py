@@ -3,22 +3,27 @@
 import itertools
 from collections.abc import Mapping, Sequence
 
+import numpy as np
+
 from ..cases.errors import InputError
-from .diagnosis import SOLVER_NOISE, locate
-from .record import Level, Status, StudyResult, worst
+from .diagnosis import SOLVER_NOISE, is_pointwise, locate
+from .iteration import DIAGNOSIS, judge_iteration
+from .record import Level, Order, Status, StudyResult, worst
 from .study import Study
 from .tasks import Failure
 from .theory import GRADIENT_NORMS, expected_orders
 from .verdict import ROUND_OFF, Verdict, judge, verdict_of
+
+_MATTERS = 0.1
+"""A share of the finest error that would move the last rate by about the tolerance."""
+_IN_TIME = "In time, look also at the level at which data are taken, at the first step, and at the stability limit."
 
 
 def conclude(study: Study, outcomes: Sequence[Level | Failure]) -> StudyResult:
     levels = sorted((o for o in outcomes if isinstance(o, Level)), key=lambda level: -level.h)
     levels = [level.model_copy(update={"error_map": None}) for level in levels[:-1]] + levels[-1:]
     result = StudyResult(
-        case=study.case.name,
-        element=str(study.element),
-        parameters=dict(study.parameters),
+        **study.identity(),
         status=Status.FAIL,
         levels=levels,
         orders={},
@@ -31,11 +36,17 @@ def conclude(study: Study, outcomes: Sequence[Level | Failure]) -> StudyResult:
         return result
     expected = expected_orders(study, levels[-1].errors)
     verdict = _judged(study, levels, [level.errors for level in levels], expected)
-    result.status, result.orders, result.message = verdict.status, verdict.orders, verdict.message
+    if wavers_in_maximum(verdict.orders) and all(level.interpolation_errors for level in levels):
+        verdict = _without_mesh_noise(study, levels, verdict)
+    iteration = judge_iteration(levels, study.options.get("nonlinear", "newton"))
+    whole = verdict_of(verdict.orders | ({"iteration": iteration} if iteration else {}))
+    result.status, result.orders, result.message = whole.status, whole.orders, whole.message
     if verdict.status == Status.FAIL:
-        result.diagnosis = " ".join(filter(None, [verdict.diagnosis, locate(levels)]))
-        if all(level.interpolation_errors for level in levels):
+        result.diagnosis = " ".join(filter(None, [verdict.diagnosis, _IN_TIME * bool(study.case.time), locate(levels)]))
+        if study.variable == "h" and all(level.interpolation_errors for level in levels):
             _compare_with_interpolant(study, result)
+    elif whole.status == Status.FAIL:
+        result.diagnosis = DIAGNOSIS
     return result
 
 
@@ -64,7 +75,7 @@ def _floors(study: Study, levels: Sequence[Level], errors: Mapping[str, list[flo
     def scale(norm: str) -> float:
         measure = volume if norm == "L1" else 1 if norm in ("Linf", "l2nodal") else volume**0.5
         # A derivative of noise is larger by the number of cells across the domain.
-        return measure * (max(100 / extent, 1 / levels[-1].h) if norm in GRADIENT_NORMS else 1)
+        return measure * (max(100 / extent, 1 / (levels[-1].mesh_h or levels[-1].h)) if norm in GRADIENT_NORMS else 1)
 
     noise = {norm: (SOLVER_NOISE * variation + ROUND_OFF * largest) * scale(norm) for norm in errors}
     # The energy scales with the coefficients, and the other norms say all that it would.
@@ -95,12 +106,41 @@ def _judged(
     return verdict_of(orders | {"l2nodal": nodal})
 
 
+def wavers_in_maximum(orders: Mapping[str, Order]) -> bool:
+    """Whether Linf alone is unsettled, while the integral norms pass."""
+    others = [order.status.ok for norm, order in orders.items() if not is_pointwise(norm)]
+    return bool(others) and all(others) and "Linf" in orders and orders["Linf"].pattern in ("unsettled", "rising")
+
+
+def _without_mesh_noise(study: Study, levels: Sequence[Level], verdict: Verdict) -> Verdict:
+    """One ill-shaped cell decides the maximum, and it spoils the interpolant's as much as the solver's.
+
+    The quotient of the two is free of that, and stays bounded for a sound solver. A local fault still shows in it.
+    """
+    order = verdict.orders["Linf"]
+    errors = np.array([level.errors["Linf"] for level in levels])
+    best = np.array([level.interpolation_errors["Linf"] for level in levels])
+    h = np.array([level.h / levels[0].h for level in levels])
+    if study.variable != "h" or not best.all():
+        return verdict
+    quotients = {"Linf": errors / best * h**order.expected}
+    if judge(h, quotients, {"Linf": order.expected}, tolerance=study.case.study.tolerance, floor=0).status.ok:
+        for norm in {"Linf", "l2nodal"} & verdict.orders.keys():
+            if norm == "Linf" or (
+                not verdict.orders[norm].status.ok and verdict.orders[norm].expected <= order.expected
+            ):
+                own = verdict.orders[norm]
+                own.status, own.pattern = Status.PASS, "mesh noise" if norm == "Linf" else "bounded"
+                own.message = "wavers only as the error of the interpolant does on these meshes"
+    return verdict_of(verdict.orders)
+
+
 def _compare_with_interpolant(study: Study, result: StudyResult) -> None:
     """No solver does better than these meshes can represent u."""
     failed = {
         norm: order.expected
         for norm, order in result.orders.items()
-        if order.status == Status.FAIL and norm not in ("energy", "l2nodal")
+        if order.status == Status.FAIL and norm not in ("energy", "l2nodal", "iteration")
     }
     if not failed:
         return
@@ -118,6 +158,25 @@ def _compare_with_interpolant(study: Study, result: StudyResult) -> None:
     )
     if verdict.status != Status.FAIL or order.pattern != "lost order":
         result.diagnosis += " These meshes may not resolve u yet; finer levels would tell."
-        result.status = Status.INCONCLUSIVE
-        for order in (order for order in result.orders.values() if order.status == Status.FAIL):
+        _withdraw_failure(result)
+
+
+def _withdraw_failure(result: StudyResult) -> None:
+    for norm, order in result.orders.items():
+        if order.status == Status.FAIL and norm != "iteration":
             order.status = Status.INCONCLUSIVE
+    result.status = worst(order.status for order in result.orders.values())
+
+
+def blame_other_error(result: StudyResult, control: Level) -> bool:
+    """Withdraws a failure if refining what the study holds fixed changes the error in every norm that failed."""
+    finest = result.levels[-1].errors
+    failed = [norm for norm, order in result.orders.items() if order.status == Status.FAIL and norm in finest]
+    if not failed or any(abs((control.errors[norm] or 0) / (finest[norm] or 1) - 1) < _MATTERS for norm in failed):
+        return False
+    other, remedy = (
+        ("mesh", "a finer mesh or a higher degree") if result.variable == "dt" else ("time step", "a smaller dt")
+    )
+    result.diagnosis = f"The error of the {other} is in the way: refining it changes the finest level. Use {remedy}."
+    _withdraw_failure(result)
+    return True

@@ -23,7 +23,7 @@ def derive(
 ) -> str:
     """The source, coefficients, boundary data and exact gradient as functions. A swept parameter is an argument."""
     language, study = language_named(language), plan([case], parameters=parameters, dim=dim)[0]
-    case, first = study.case, steps(study.case)[0]
+    case, first = study.case, steps(study)[0]
     if first.recipe is None:
         assert first.solution
         problem = stored_solution(study, first.solution)[0]
@@ -33,5 +33,5 @@ def derive(
         {name: values[0] for name, values in case.parameters.items() if len(values) == 1},
     )
     with located(case):
-        problem = derive_problem(case, fixed, mesh.dim, list(mesh.sides.values()))
+        problem = derive_problem(case, fixed, mesh.dim, list(mesh.sides.values()), study.options)
     return source_code(named_formulas(problem, exact_solution(case, fixed, mesh.dim)), mesh.dim, language)

@@ -5,7 +5,6 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Literal
 
 import numpy as np
-import pydantic
 from numpy.typing import ArrayLike
 
 from ..cases.errors import InputError
@@ -31,7 +30,7 @@ class Extrapolation(Entry):
     gci: Real = None
     h: list[float]
     values: list[float]
-    notes: list[str] = pydantic.Field(default_factory=list)
+    notes: list[str] = []
 
     def frame(self) -> "pandas.DataFrame":
         """A row per level."""

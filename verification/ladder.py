@@ -5,11 +5,12 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from ..cases.errors import InputError
+from ..cases.problem import exact_solution
 from ..solver.mesh import Mesh
 from .admissibility import check_study
-from .conclusion import conclude
+from .conclusion import blame_other_error, conclude, wavers_in_maximum
 from .pictures import mesh_picture, statement
-from .recipes import Step
+from .recipes import Step, timed
 from .record import Level, Status, StudyResult
 from .study import Study
 from .tasks import Failure
@@ -46,21 +47,29 @@ class Ladder:
     """Whether the interpolant of u is measured too."""
     outcomes: dict[Step, Level | Failure] = field(default_factory=dict)
     added: list[Step] = field(default_factory=list)
+    control: Step | None = None
+    """The finest level again, with the mesh or the time step that the study holds fixed refined."""
     pictures: dict[str, Any] = field(default_factory=dict)
     result: StudyResult | None = None
+
+    @property
+    def all_steps(self) -> list[Step]:
+        return self.steps + self.added + ([self.control] if self.control else [])
 
     def begin(self, mesh: Mesh) -> None:
         """Checks the study on its first mesh."""
         if not self.pictures:
             check_study(self.study, mesh)
-            problem = statement(self.study.problem(mesh), self.study.exact(mesh.dim))
+            problem = statement(
+                self.study.problem(mesh), exact_solution(self.study.case, self.study.parameters, mesh.dim)
+            )
             self.pictures = {"problem": problem, "mesh_picture": mesh.shared("picture", lambda: mesh_picture(mesh))}
 
     def pending(self) -> list[Step]:
         """A user's solver gets one level at a time, so that a crash or a hang costs only the coarsest."""
         if self.result or any(isinstance(outcome, Failure) for outcome in self.outcomes.values()):
             return []
-        steps = [step for step in self.steps + self.added if step not in self.outcomes]
+        steps = [step for step in self.all_steps if step not in self.outcomes]
         return steps if self.study.case.solver is None else steps[:1]
 
     def advance(self) -> None:
@@ -68,10 +77,18 @@ class Ladder:
         if self.result or self.pending():
             return
         result = conclude(self.study, [self.outcomes[s] for s in self.steps + self.added if s in self.outcomes])
-        if result.status == Status.FAIL and result.orders and not self.interpolant:
+        failed = result.status == Status.FAIL and result.orders
+        if (failed or wavers_in_maximum(result.orders)) and not self.interpolant:
             self.interpolant = True
             self.outcomes.clear()
             return
+        if failed and (control := self._control()):
+            if control != self.control:
+                self.control = control
+                return
+            if isinstance(other := self.outcomes[control], Level) and blame_other_error(result, other):
+                self.result = result.model_copy(update=self.pictures)
+                return
         step = self._finer(result) if self._wants_more(result) else None
         if isinstance(step, Step):
             self.added.append(step)
@@ -81,6 +98,14 @@ class Ladder:
         if step and result.status == Status.INCONCLUSIVE:
             result.notes.append(f"No further level: {step}.")
         self.result = result.model_copy(update=self.pictures)
+
+    def _control(self) -> Step | None:
+        time, last = self.study.case.time, (self.steps + self.added)[-1]
+        if time is None or last.recipe is None or last.dt is None:
+            return None
+        if self.study.variable == "dt":
+            return replace(last, recipe=last.recipe.finer(1.5))
+        return replace(last, dt=last.dt / 2) if time.dt and isinstance(time.dt[0], int | float) else None
 
     def _wants_more(self, result: StudyResult) -> bool:
         if not result.orders:
@@ -98,15 +123,21 @@ class Ladder:
         assert isinstance(level, Level)
         if budget is None or not budget.levels + budget.deeper:
             return "refinement is turned off"
-        if last.recipe is None or (last.recipe.h is None and self.study.case.mesh.refine is None):
+        in_time = self.study.variable == "dt"
+        if last.recipe is None or (not in_time and last.recipe.h is None and self.study.case.mesh.refine is None):
             return "the levels come from files; list finer ones" + ", or set refine under [mesh]" * bool(last.recipe)
         if len(self.added) >= budget.levels + budget.deeper:
             return f"the budget is {budget.levels} added levels"
         dim = result.dim or 1
         ratio = min(2, (budget.unknowns / (level.dofs or level.vertices or 1)) ** (1 / dim))
-        if ratio < (_SMALLEST_RATIO if last.recipe.h else 2):
+        if in_time:
+            step, growth = replace(last, dt=(last.dt or 0) / 2), 2
+        elif ratio < (_SMALLEST_RATIO if last.recipe.h else 2):
             return f"it would have more than {budget.unknowns} unknowns (--max-unknowns)"
+        else:
+            step = timed(self.study, replace(last, recipe=last.recipe.finer(ratio)))
+            growth = ratio**dim * (last.dt or 1) / (step.dt or 1)
         spent = sum(sum(o.seconds.values()) for s in self.added if isinstance(o := self.outcomes[s], Level))
-        if spent + sum(level.seconds.values()) * ratio**dim > budget.seconds:
+        if spent + sum(level.seconds.values()) * growth > budget.seconds:
             return f"the added levels would take more than {budget.seconds:g} s (--max-seconds)"
-        return replace(last, recipe=last.recipe.finer(ratio))
+        return step

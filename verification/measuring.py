@@ -58,7 +58,7 @@ def _of_functions(
         level = _on_mesh(mesh, exact, errors=errors.norms, peak=errors.peak, interpolation_errors=best, solver=info)
         level.error_map = error_map(mesh, errors.by_cell)
         level.dofs = level.solver.pop("unknowns", len(solution.values))
-        if hessian := level.exact_norms["H2semi"]:
+        if (hessian := level.exact_norms["H2semi"]) and (study.case.study.regularity or 2) > 1:
             level.scaled_errors = {norm: (level.errors[norm] or 0) / hessian for norm in ("L2", "H1")}
         levels.append(level)
     return levels

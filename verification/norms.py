@@ -67,7 +67,7 @@ class _Sums:
     def __post_init__(self) -> None:
         mesh = self.u_h.space.mesh
         self.by_cell = [np.empty(len(block.vertices)) for block in mesh.blocks]
-        self.shift = 0.0
+        self.shift, self.end = 0.0, self.problem.time and self.problem.time.end
         if self.problem.up_to_constant:
             integral = sum(p.integrals(self.error(p)).sum() for p in patches(mesh, self.degree))
             self.shift = integral / measures(mesh).volume
@@ -88,7 +88,11 @@ class _Sums:
         self.total["L1"] += p.integrals(size).sum()
         self.total["L2"] += l2
         self.total["H1semi"] += h1
-        a, b, c = (on_patch(f, p) for f in (self.problem.diffusion, self.problem.advection, self.problem.reaction))
+        if self.problem.linearisation:
+            return
+        a, b, c = (
+            on_patch(f, p, t=self.end) for f in (self.problem.diffusion, self.problem.advection, self.problem.reaction)
+        )
         if a.ndim == 4:
             energy = p.integrals(np.einsum("dqc,dgqc,gqc->qc", grad, a, grad)).sum()
         else:
@@ -101,7 +105,7 @@ class _Sums:
     def errors(self, at_nodes: np.ndarray) -> Errors:
         total, mesh = self.total, self.u_h.space.mesh
         energy = total["energy"] + sum(
-            p.integrals(on_patch(condition.robin, p) * self.error(p) ** 2).sum()
+            p.integrals(on_patch(condition.robin, p, t=self.end) * self.error(p) ** 2).sum()
             for side, condition in self.problem.boundary.items()
             if condition.kind == "robin" and side in mesh.sides
             for p in patches(mesh, self.degree, side)
@@ -117,6 +121,8 @@ class _Sums:
             "energy": None if energy < 0 else math.sqrt(energy),
             "l2nodal": math.sqrt(np.mean(nodal**2)),
         }
+        if self.problem.linearisation:  # which has no bilinear form
+            del norms["energy"]
         return Errors(norms, peak, self.by_cell)
 
     def supremum(self, nodal: np.ndarray) -> tuple[float, Peak | None]:

@@ -2,6 +2,7 @@
 
 import time
 from collections import defaultdict
+from pathlib import Path
 
 from ..cases.problem import Problem
 from ..solver.builtin import solve
@@ -9,6 +10,7 @@ from ..solver.mesh import Mesh
 from ..solver.processes import ProcessError, isolated
 from ..solver.solution import Solution, SolverError
 from .fields import vtu
+from .iteration import iteration_order
 from .measuring import measure
 from .recipes import Step
 from .record import Level
@@ -32,12 +34,13 @@ def perform(task: Task, mesh: Mesh | None) -> list[Level | Failure]:
 
 
 def _failure(task: Task, cause: str) -> Failure:
-    recipe = task.step.recipe
+    recipe, dt = task.step.recipe, task.step.dt
     place = (
         f"h = {recipe.h:.4g}"
         if recipe and recipe.h
-        else getattr((recipe and recipe.source) or task.step.solution, "name", "")
+        else Path(recipe.source if recipe else task.step.solution or "").name
     )
+    place += f", dt = {dt:.4g}" if dt else ""
     return Failure(f"The solver failed at {place}: {cause}")
 
 
@@ -62,6 +65,11 @@ def _perform(task: Task, mesh: Mesh | None) -> list[Level | Failure]:
             continue
         for study, level in zip(batch, levels, strict=True):
             level.requested_h = task.step.recipe.h if task.step.recipe else None
+            level.dt = task.step.dt
+            if study.variable == "dt" and level.dt:
+                level.mesh_h, level.h = level.h, level.dt
+            if residuals := level.solver.get("residuals"):
+                level.solver["iteration_order"] = iteration_order(residuals)
             level.seconds = {"solve": seconds[study], "norms": (time.perf_counter() - start) / len(batch)}
             outcomes[study] = level
             problem, output = batch[study]
@@ -74,7 +82,7 @@ def _solved(study: Study, step: Step, mesh: Mesh | None) -> tuple[Problem, Outpu
     if mesh is None:
         assert step.solution
         return stored_solution(study, step.solution)
-    problem, solver = study.problem(mesh), study.case.solver
+    problem, solver = study.problem(mesh, step.dt), study.case.solver
     if solver is None:
         return problem, solve(problem, mesh, study.element)
     if solver.command:

@@ -31,7 +31,7 @@ def statement(problem: Problem, exact: Field) -> Statement:
             if texts and (name != "source" or len(texts[0]) < _LONGEST_FORMULA):
                 formulas[name] = np.reshape(texts, (*field.shape, 1, 1)[:2]).tolist()
     boundary = {name: condition.kind for name, condition in problem.boundary.items()}
-    return Statement(formulas=formulas, boundary=boundary)
+    return Statement(formulas=formulas, boundary=boundary, time_order=problem.time.order if problem.time else 0)
 
 
 def mesh_picture(mesh: Mesh) -> list[str]:

@@ -1,15 +1,23 @@
-"""Which levels a case asks for, and how to make the mesh of each."""
+"""Which levels a study asks for, and how to make the mesh of each."""
 
+import math
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from ..cases.case import Case, CaseError
+from ..cases.case import step_at
+from ..cases.errors import InputError
 from ..cases.loading import located, resolve
-from ..cases.names import BOXES
+from ..cases.names import DOMAINS
+from ..cases.values import CaseError
+from ..solver.limits import check_cells, check_memory, estimated_cells, estimated_memory
 from ..solver.mesh import Mesh
 from ..solver.mesh_files import read_mesh
-from ..solver.meshing import generate_mesh
+from ..solver.meshing import generate_mesh, volume_of
 from ..solver.refinement import refine_mesh
+from .study import Study
+from .theory import spatial_orders, time_order
+
+MAX_STEPS = 10_000_000
 
 
 @dataclass(frozen=True)
@@ -20,13 +28,20 @@ class Recipe:
     """A built-in domain, a geometry or a mesh file."""
     h: float | None = None
     structured: bool = False
+    cells: str = "simplex"
+    curved: bool = False
+    bounds: tuple[tuple[float, ...], ...] | None = None
     refinements: int = 0
 
     def build(self) -> Mesh:
         if isinstance(self.source, str):
             assert self.h
-            return generate_mesh(self.source, self.h, structured=self.structured)
-        mesh = read_mesh(self.source, h=self.h)
+            options = {"structured": self.structured, "cells": self.cells, "curved": self.curved, "bounds": self.bounds}
+            return generate_mesh(self.source, self.h, **options)
+        mesh = read_mesh(self.source, h=self.h, cells=self.cells, curved=self.curved)
+        check_cells(
+            mesh.cell_count * 2 ** (mesh.dim * self.refinements), f"{self.source}, refined {self.refinements} times,"
+        )
         for _ in range(self.refinements):
             mesh = refine_mesh(mesh)
         return mesh
@@ -37,24 +52,73 @@ class Recipe:
 
 @dataclass(frozen=True)
 class Step:
-    """One level to do: a mesh to solve on, or a file that holds the solution already."""
+    """One level to do: a mesh to solve on, or a file that holds the solution already; and the time step."""
 
     recipe: Recipe | None
     solution: Path | None = None
+    dt: float | None = None
 
 
-def steps(case: Case) -> list[Step]:
-    """The levels of a case, from coarse to fine as far as that is known before they are made."""
-    mesh = case.mesh
-    if case.solver and case.solver.solutions:
-        return [Step(None, resolve(case, file)) for file in case.solver.solutions]
+def steps(study: Study) -> list[Step]:
+    """The levels of a study, from coarse to fine as far as that is known before they are made."""
+    case = study.case
+    with located(case):
+        if case.solver and case.solver.solutions:
+            places = [Step(None, resolve(case, file)) for file in case.solver.solutions]
+        else:
+            places = [Step(recipe) for recipe in _recipes(study)]
+        if case.time is None:
+            return places
+        if study.variable == "h":
+            return [timed(study, place) for place in places]
+        if places[0].recipe and len(places) > 1:
+            raise CaseError(("time", "dt"), 'a list of steps needs a single mesh; to refine both, write dt = "h/2"')
+        if places[0].solution and len(places) != len(case.time.dt):
+            raise CaseError(("time", "dt"), "needs one step for each of the solutions")
+        pairs = zip(places * len(case.time.dt), case.time.dt, strict=False)
+        return sorted((timed(study, place, dt) for place, dt in pairs), key=lambda step: -(step.dt or 0))
+
+
+def timed(study: Study, step: Step, dt: float | None = None) -> Step:
+    """The step with that dt, or else the one that goes with its mesh, shortened to end at the final time."""
+    time = study.case.time
+    if time is None:
+        return step
+    h = step.recipe.h if step.recipe else None
+    if dt is None:
+        if time.dt and isinstance(time.dt[0], float | int):
+            dt = time.dt[0]
+        elif h and time.dt:
+            dt = step_at(time.dt[0], h)
+        elif h:  # the error of the scheme then falls as fast as that of the elements
+            dt = time.end * math.pow(h, spatial_orders(study)["L2"] / time_order(study))
+        elif step.recipe is None:
+            return step
+        else:
+            raise CaseError(("time", "dt"), "must be a number, since mesh files have no size h to derive it from")
+    if not time.end / MAX_STEPS <= dt:
+        raise CaseError(("time", "dt"), f"a step of {dt:.3g} is not positive, or needs more than {MAX_STEPS:.0e} steps")
+    return replace(step, dt=time.end / math.ceil(time.end / dt - 1e-9))
+
+
+def _recipes(study: Study) -> list[Recipe]:
+    case, mesh = study.case, study.case.mesh
     if mesh.files:
         recipes = [Recipe(resolve(case, file)) for file in mesh.files]
-        recipes += [replace(recipes[-1], refinements=n + 1) for n in range(mesh.refine or 0)]
-    elif mesh.domain and mesh.h:
-        source = mesh.domain if mesh.domain in BOXES else resolve(case, mesh.domain)
-        recipes = [Recipe(source, h, mesh.kind == "structured") for h in sorted(mesh.h, reverse=True)]
-    else:
-        with located(case):
-            raise CaseError(("mesh",), 'give a domain and its sizes, such as h = ["1/4", "1/8", "1/16"], or files')
-    return [Step(recipe) for recipe in recipes]
+        return recipes + [replace(recipes[-1], refinements=n + 1) for n in range(mesh.refine or 0)]
+    if not (mesh.domain and mesh.h):
+        raise CaseError(("mesh",), 'give a domain and its sizes, such as h = ["1/4", "1/8", "1/16"], or files')
+    cells = mesh.cells or {"P": "simplex", "Q": "tensor"}[study.element.family]
+    if dim := DOMAINS.get(mesh.domain):
+        count, what = estimated_cells(volume_of(mesh.domain, mesh.bounds), dim, min(mesh.h)), f"h = {min(mesh.h):g}"
+        try:
+            check_cells(count, what)
+            tensor = cells != "simplex"
+            needed = estimated_memory(count / (dim * (dim - 1) or 1) ** tensor, dim, study.element.degree, tensor)
+            check_memory(needed, f"{study.element} at {what}")
+        except InputError as error:
+            raise CaseError(("mesh", "h"), str(error)) from None
+    source, curved = mesh.domain if dim else resolve(case, mesh.domain), study.options.get("geometry") == "curved"
+    return [
+        Recipe(source, h, mesh.kind == "structured", cells, curved, mesh.bounds) for h in sorted(mesh.h, reverse=True)
+    ]

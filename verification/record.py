@@ -164,6 +164,7 @@ class StudyResult(Entry):
     variable: Literal["h", "dt"] = "h"
     """What the levels refine."""
     measurements: list[Measurement] = []
+    findings: dict[str, bool | float] = {}
     problem: Statement | None = None
     mesh_picture: list[Annotated[str, pydantic.Field(pattern=r"^[0-9]{1,3},[0-9]{1,3}( [0-9]{1,3},[0-9]{1,3})*$")]] = []
     command: str | None = None

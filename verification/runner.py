@@ -9,7 +9,7 @@ from typing import Any
 from ..cases.case import Case
 from ..cases.errors import InputError
 from ..cases.names import CORE_CASES
-from ..solver.limits import machine_memory
+from ..solver.limits import check_memory, machine_memory
 from ..solver.mesh import Mesh
 from .ladder import Budget, Ladder
 from .provenance import recorded
@@ -28,7 +28,9 @@ def run(
     elements: Sequence[str] | str | None = None,
     parameters: Mapping[str, Any] | None = None,
     h: Sequence[float | str] | None = None,
+    dt: Sequence[float | str] | float | str | None = None,
     dim: int | None = None,
+    options: Mapping[str, Sequence[str] | str] | None = None,
     expected: Mapping[str, float] | None = None,
     tolerance: float | None = None,
     floor: float | None = None,
@@ -48,7 +50,14 @@ def run(
     while nothing has changed. Each solution and its error go to the folder `vtu`.
     `progress` gets a line for each level.
     """
-    changes = {"solver": solver, "expected": expected, "tolerance": tolerance, "floor": floor}
+    changes = {
+        "solver": solver,
+        "dt": dt,
+        "options": options,
+        "expected": expected,
+        "tolerance": tolerance,
+        "floor": floor,
+    }
     studies = plan(cases or CORE_CASES, elements=elements, parameters=parameters, h=h, dim=dim, **changes)
     if (jobs is not None and jobs < 1) or (memory is not None and not memory > 0):
         raise InputError("--jobs and --memory must be positive")
@@ -67,12 +76,12 @@ def run_studies(
     progress: Callable[[str], None] | None = None,
 ) -> Results:
     budget, threads = Budget() if refine is True else refine or None, threads or Threads()
-    ladders = {study: Ladder(study, steps(study.case), budget, study.case.solver is not None) for study in studies}
+    ladders = {study: Ladder(study, steps(study), budget, study.case.solver is not None) for study in studies}
 
     def finish(study: Study, task: Task, outcome: Level | Failure, stored: bool = False) -> None:
         ladders[study].outcomes[task.step] = outcome
         if vtu and isinstance(outcome, Level) and outcome._vtu:
-            number = (ladders[study].steps + ladders[study].added).index(task.step) + 1
+            number = ladders[study].all_steps.index(task.step) + 1
             write_files(vtu, {f"{file_stem(study.label)}-{number}.vtu": outcome._vtu})
             outcome._vtu = None
         if progress:
@@ -80,6 +89,8 @@ def run_studies(
 
     def remaining(task: Task, mesh: Mesh | None) -> Task | None:
         for study in task.studies:
+            if mesh and not scheduler:
+                check_memory(task.memory(mesh), f"{study.label} on {mesh.cell_count} cells")
             if mesh and task.step == ladders[study].steps[0]:
                 ladders[study].begin(mesh)
             if store and mesh and not vtu and (level := store.load(study, task, mesh)):
@@ -119,4 +130,7 @@ def _described(outcome: Level | Failure, stored: bool) -> str:
     if isinstance(outcome, Failure):
         return outcome.message.splitlines()[0]
     unknowns = f", {outcome.dofs} unknowns" if outcome.dofs else ""
-    return f"h = {outcome.h:.3g}{unknowns}, " + ("stored" if stored else f"{sum(outcome.seconds.values()):.2f} s")
+    step = f", dt = {outcome.dt:.3g}" if outcome.dt else ""
+    return f"h = {outcome.mesh_h or outcome.h:.3g}{step}{unknowns}, " + (
+        "stored" if stored else f"{sum(outcome.seconds.values()):.2f} s"
+    )

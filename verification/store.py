@@ -28,7 +28,15 @@ class Store:
     def _name(self, study: Study, task: Task, mesh: Mesh) -> str:
         # The keys left out say which levels to solve and how to judge them, not what a level gives.
         case = study.case.model_dump(exclude={"name", "description", "file", "parameters", "mesh", "study"})
-        level = study.element, study.parameters, task.step, task.interpolant, mesh.fingerprint, mesh.generator
+        level = (
+            study.element,
+            study.parameters,
+            study.options,
+            task.step,
+            task.interpolant,
+            mesh.fingerprint,
+            mesh.generator,
+        )
         return f"{_digest(code_fingerprint(), case, level)[:32]}.level"
 
     def load(self, study: Study, task: Task, mesh: Mesh) -> Level | None:

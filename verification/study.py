@@ -1,6 +1,7 @@
 """Studies: one case, element and set of parameter values each."""
 
 import itertools
+import math
 import shlex
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -9,15 +10,19 @@ from typing import Any
 
 import numpy as np
 
-from ..cases.case import Case
+from ..cases.case import OPTIONS, Case, check_values
 from ..cases.errors import InputError, suggestion
-from ..cases.field import Field
+from ..cases.field import Field, substitute
+from ..cases.formula import TIME
 from ..cases.loading import FLAGS, load_case, located, overridden, shown
 from ..cases.names import CATALOGUE
 from ..cases.problem import Problem, derive_problem, exact_solution
+from ..cases.values import to_formula
 from ..solver.elements import Element
 from ..solver.mesh import Mesh
 from .record import study_label
+
+MAX_STUDIES = 10_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,19 +30,32 @@ class Study:
     case: Case
     element: Element
     parameters: dict[str, float]
+    options: dict[str, str]
     flags: tuple[str, ...] = ()
     """The options of the run that changed the case."""
 
     @property
     def label(self) -> str:
-        return study_label(self.case.name, self.element, self.parameters, {})
+        return study_label(self.case.name, self.element, self.parameters, self.options)
 
-    def problem(self, mesh: Mesh) -> Problem:
+    def identity(self) -> dict[str, Any]:
+        """The keys of the record that say which study this is."""
+        names = {"case": self.case.name, "element": str(self.element), "variable": self.variable}
+        return names | {"parameters": dict(self.parameters), "options": dict(self.options)}
+
+    @property
+    def variable(self) -> str:
+        """What the levels refine: "dt" if the case lists time steps, and else "h"."""
+        return "dt" if self.case.time and len(self.case.time.dt) > 1 else "h"
+
+    def problem(self, mesh: Mesh, dt: float | None = None) -> Problem:
         with located(self.case):
-            return derive_problem(self.case, self.parameters, mesh.dim, list(mesh.sides.values()))
+            return derive_problem(self.case, self.parameters, mesh.dim, list(mesh.sides.values()), self.options, dt)
 
     def exact(self, dim: int) -> Field:
-        return exact_solution(self.case, self.parameters, dim)
+        """The exact solution, at the final time."""
+        exact = exact_solution(self.case, self.parameters, dim)
+        return substitute(exact, {TIME: to_formula(self.case.time.end)}) if self.case.time else exact
 
     @property
     def command(self) -> str | None:
@@ -45,6 +63,7 @@ class Study:
             return None
         case = self.case.name if file.parent == CATALOGUE else shown(file)
         values = [word for name, value in self.parameters.items() for word in ("--param", f"{name}={value}")]
+        values += [word for name, value in self.options.items() for word in ("--option", f"{name}={value}")]
         return shlex.join(["femverify", "run", case, "--element", self.element, *values, *self.flags])
 
 
@@ -59,11 +78,19 @@ def plan(cases: Iterable[str | Path | Case], **options: Any) -> list[Study]:
     for option, value in changes.items():
         if option == "expected":
             flags += [word for norm, order in value.items() for word in ("--expect", f"{norm}={order}")]
-        elif option not in ("elements", "parameters"):
+        elif option not in ("elements", "parameters", "options"):
             flags += [FLAGS[option], str(value) if np.ndim(value) == 0 else ",".join(map(str, value))]
-    return [
-        Study(case, Element(element), dict(zip(case.parameters, values, strict=True)), tuple(flags))
-        for case in loaded
-        for element in case.study.elements
-        for values in itertools.product(*case.parameters.values())
-    ]
+    studies = []
+    for case in loaded:
+        choices = {name: words for name, table in OPTIONS.items() if (words := getattr(getattr(case, table), name, ()))}
+        sweeps: list[tuple[Any, ...]] = [case.study.elements, *case.parameters.values(), *choices.values()]
+        if (count := math.prod(map(len, sweeps))) > MAX_STUDIES:
+            raise InputError(f"{case.name}: its lists give {count} studies; the limit is {MAX_STUDIES}")
+        for element, *values in itertools.product(*sweeps):
+            chosen = dict(zip(choices, values[len(case.parameters) :], strict=True))
+            studies.append(
+                Study(case, Element(element), dict(zip(case.parameters, values, strict=False)), chosen, tuple(flags))
+            )
+            with located(case):
+                check_values(case, studies[-1].parameters)
+    return studies

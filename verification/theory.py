@@ -1,21 +1,71 @@
-"""The orders that theory promises."""
+"""The orders that theory promises. `docs/catalogue.md` gives the reason for each."""
 
+import math
 from collections.abc import Collection
 
-from ..cases.case import CaseError
+from ..cases.case import step_at
 from ..cases.errors import suggestion
 from ..cases.loading import located
+from ..cases.problem import scheme_weight
+from ..cases.values import CaseError
 from .study import Study
 
 VALUE_NORMS = ("L1", "L2", "Linf", "l2nodal")
 GRADIENT_NORMS = ("H1", "H1semi", "energy")
 
 
+def _orders(value: float, gradient: float, maximum: float | None = None) -> dict[str, float]:
+    return dict.fromkeys(VALUE_NORMS, value) | dict.fromkeys(GRADIENT_NORMS, gradient) | {"Linf": maximum or value}
+
+
+def _least(limits: list[dict[str, float]]) -> dict[str, float]:
+    return {norm: min(limit[norm] for limit in limits) for norm in VALUE_NORMS + GRADIENT_NORMS}
+
+
+def spatial_orders(study: Study) -> dict[str, float]:
+    """k + 1 for the value and k for the gradient at degree k, unless something else limits them."""
+    case, options, k = study.case, study.options, study.element.degree
+    limits = [_orders(k + 1, k)]
+    if exponent := case.study.regularity:
+        # u behaves as r^λ. At a re-entrant corner the dual solution does too, and gains only λ for L2.
+        limits.append(_orders(exponent + min(1, exponent), exponent, maximum=exponent))
+    if "geometry" in options and any(rule.dirichlet is not None for rule in case.boundary.values()):
+        # Cells of degree q miss the boundary by h^(q+1), and the error lies in a strip of width h.
+        q = 2 if options["geometry"] == "curved" else 1
+        limits.append(_orders(q + 1, q + 1 / 2))
+    if options.get("load", "gauss") != "gauss":
+        limits.append(_orders(2, 1))  # both rules are exact for degree 1 alone
+    if options.get("dirichlet") == "penalty" and (exponent := case.method.penalty):
+        limits.append(_orders(exponent, exponent - 1 / 2))
+    return _least(limits)
+
+
+def time_order(study: Study) -> int:
+    assert study.case.time
+    scheme = study.options["scheme"]
+    return 2 if scheme in ("bdf2", "newmark", "leapfrog") or scheme_weight(study.case, scheme) == 1 / 2 else 1
+
+
+def _from_theory(study: Study) -> dict[str, float]:
+    time = study.case.time
+    if time is None or not time.dt:
+        return spatial_orders(study)
+    if study.variable == "dt":
+        return _orders(time_order(study), time_order(study))
+    if isinstance(time.dt[0], float | int):
+        return spatial_orders(study)
+    coarse, fine = (step_at(time.dt[0], h) for h in (2**-20, 2**-21))
+    order = time_order(study) * round(math.log2(coarse / fine), 3)  # dt = C h^σ
+    return _least([spatial_orders(study), _orders(order, order)])
+
+
 def expected_orders(study: Study, measured: Collection[str]) -> dict[str, float]:
-    """k + 1 in the norms of the value and k in those of the gradient, for degree k, unless the case says else."""
+    """For the norms that are to be judged."""
     table = study.case.study
-    order = table.order or study.element.degree + 1
-    orders = dict.fromkeys(VALUE_NORMS, order) | dict.fromkeys(GRADIENT_NORMS if order > 1 else (), order - 1)
+    orders = _from_theory(study)
+    if table.order:
+        orders = _orders(table.order, table.order - (study.variable == "h"))
+    orders = {norm: order for norm, order in orders.items() if order > 0}
     names = {norm.lower(): norm for norm in measured}
 
     def known(key: str, norm: str) -> str:

@@ -9,11 +9,12 @@ from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 
-from ...cases.case import Case, CaseError
+from ...cases.case import Case
 from ...cases.errors import InputError, suggestion
 from ...cases.loading import located, resolve
 from ...cases.printing import LANGUAGES, expression_code, named_formulas, source_code
-from ...cases.problem import Problem
+from ...cases.problem import Problem, exact_solution
+from ...cases.values import CaseError
 from ...solver.geometry import measures
 from ...solver.mesh import Mesh
 from ...solver.mesh_export import write_mesh
@@ -23,7 +24,8 @@ from ..recipes import Step
 from ..study import Study
 from ..tables.numbers import is_number, to_number
 from ..tables.reading import assignments
-from .outputs import Output, reported
+from ..tables.table import words
+from .outputs import Output, reported, with_info
 from .solution_files import read_solution
 
 _PLACEHOLDER = re.compile(r"\{\{|\}\}|\{(\w+)\}")
@@ -57,20 +59,23 @@ def run_command(study: Study, step: Step, problem: Problem, mesh: Mesh) -> Outpu
 
 
 def _read(output: Path | None, log: Path, start: float, study: Study, mesh: Mesh) -> Output:
+    with log.open("rb") as file:
+        file.seek(max(0, log.stat().st_size - 2**20))
+        printed = assignments(file.read().decode(errors="replace"))
+    try:
+        numbers = {
+            key: [to_number(text, {"."}) for _, text in cells if is_number(text)] for key, cells in printed.items()
+        }
+    except ValueError as error:
+        raise SolverError(f"in what it printed, {error}") from None
     if output is None:
-        with log.open("rb") as file:
-            file.seek(max(0, log.stat().st_size - 2**20))
-            printed = assignments(file.read().decode(errors="replace"))
-        last = {key: cells[-1][1] for key, cells in printed.items() if is_number(cells[-1][1])}
-        try:
-            return reported({key: to_number(text, {"."}) for key, text in last.items()}, study, strict=False)
-        except ValueError as error:
-            raise SolverError(f"in what it printed, {error}") from None
+        return reported({key: values[-1] for key, values in numbers.items() if values}, study, strict=False)
     if not output.is_file():
         raise SolverError(f"it did not write {output.name}")
     if output.stat().st_mtime < start - _CLOCK_SLACK:
         raise SolverError(f"{output.name} is stale: it is older than this run")
-    return read_solution(output, study, mesh)
+    residuals = next((values for key, values in numbers.items() if words(key)[-2:] == ["nonlinear", "residual"]), None)
+    return with_info(read_solution(output, study, mesh), {"residuals": residuals} if residuals else {})
 
 
 def file_beside(case: Case, argument: str) -> Path | None:
@@ -84,8 +89,9 @@ def file_beside(case: Case, argument: str) -> Path | None:
 def _arguments(study: Study, step: Step, problem: Problem, mesh: Mesh, folder: Path, output: Path | None) -> list[str]:
     case, solver = study.case, study.case.solver
     assert solver and step.recipe
-    formulas, language = named_formulas(problem, study.exact(mesh.dim)), solver.language
+    formulas, language = named_formulas(problem, exact_solution(case, study.parameters, mesh.dim)), solver.language
     dirichlet = [name for name, condition in problem.boundary.items() if condition.kind == "dirichlet"]
+    in_time = {name: getattr(problem.time, name) for name in ("dt", "steps", "end", "theta") if problem.time}
 
     def write_formulas() -> Path:
         path = folder / f"formulas{LANGUAGES[language].suffix}"
@@ -94,7 +100,7 @@ def _arguments(study: Study, step: Step, problem: Problem, mesh: Mesh, folder: P
 
     values: dict[str, Callable[[], object]] = {
         **{name: lambda f=formula: expression_code(f, language) for name, formula in formulas.items()},
-        **{name: lambda v=value: v for name, value in study.parameters.items()},
+        **{name: lambda v=value: v for name, value in (in_time | {**problem.options, **study.parameters}).items()},
         "mesh": lambda: write_mesh(mesh, folder, solver.mesh_format, dirichlet),
         "output": lambda: output,
         "formulas": write_formulas,

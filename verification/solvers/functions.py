@@ -8,10 +8,11 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from ...cases.case import Case, CaseError
+from ...cases.case import Case
 from ...cases.errors import InputError, suggestion
 from ...cases.loading import located, resolve
 from ...cases.problem import Problem
+from ...cases.values import CaseError
 from ...solver.mesh import Mesh
 from ...solver.solution import SolverError
 from ..study import Study

@@ -39,8 +39,10 @@ Output = Solution | PointValues | Reported
 def interpret(returned: Any, mesh: Mesh, study: Study) -> Output:
     """What a Python solver returned."""
     degree = study.element.degree
+    if isinstance(returned, tuple) and len(returned) in (2, 3) and isinstance(returned[-1], Mapping):
+        return with_info(interpret(returned[0] if len(returned) == 2 else returned[:2], mesh, study), returned[-1])
     if isinstance(returned, Solution):
-        return Solution(returned.space, finite(returned.values), returned.info)
+        return with_info(Solution(returned.space, finite(returned.values)), returned.info)
     if isinstance(returned, Mapping):
         return reported(returned, study, strict=True)
     if callable(returned):
@@ -54,6 +56,15 @@ def interpret(returned: Any, mesh: Mesh, study: Study) -> Output:
     raise SolverError(
         f"it returned {what}; expected (points, values), a function of the coordinates, or a dict of norms"
     )
+
+
+def with_info(output: Output, info: Mapping[str, Any]) -> Output:
+    """Adds what a solver says about its work, in the types that a record can hold."""
+    kinds = {"method": str, "iterations": int, "residual": float, "nonlinear_iterations": int}
+    if isinstance(output, Solution):
+        output.info.update({key: kind(info[key]) for key, kind in kinds.items() if info.get(key) is not None})
+        output.info.update({"residuals": np.abs(finite(info["residuals"])).tolist()} if "residuals" in info else {})
+    return output
 
 
 def finite(values: Any) -> np.ndarray:

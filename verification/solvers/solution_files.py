@@ -43,7 +43,7 @@ def stored_solution(study: Study, path: Path) -> tuple[Problem, Solution | Point
     dim = output.points.shape[1]
     sides = [_BoxSide(name, (name, str(n))) for n, name in enumerate(BOX_SIDES[: 2 * dim], 1)]
     with located(study.case):
-        return derive_problem(study.case, study.parameters, dim, sides), output
+        return derive_problem(study.case, study.parameters, dim, sides, study.options), output
 
 
 def read_solution(path: Path, study: Study, given: Mesh | None) -> Solution | PointValues:

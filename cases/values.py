@@ -1,0 +1,122 @@
+"""The kinds of value in a case file, and their checks."""
+
+import math
+import re
+from typing import Annotated, Any
+
+import pydantic
+import sympy
+from pydantic import BeforeValidator, PlainValidator, model_validator
+
+from .errors import InputError, suggestion
+from .formula import Expr, parse, symbol
+from .tracing import trace
+
+Place = tuple[str | int, ...]
+
+
+class CaseError(InputError):
+    """A fault at a place in a case, such as `("equation", "diffusion")`."""
+
+    def __init__(self, place: Place, cause: str) -> None:
+        super().__init__(place, cause)
+        self.place, self.cause = place, cause
+
+    def __str__(self) -> str:
+        path = "".join(f"[{key}]" if isinstance(key, int) else f".{key}" for key in self.place)
+        return f"{path.lstrip('.')}: {self.cause}" if path else self.cause
+
+
+def to_formula(value: Any) -> Expr:
+    if isinstance(value, sympy.Expr):
+        return value.xreplace({s: symbol(str(s)) for s in value.free_symbols})
+    if callable(value):
+        return trace(value)
+    if isinstance(value, bool) or not isinstance(value, str | int | float):
+        raise InputError(f'expected a formula such as "1 + x", not {value!r}')
+    if isinstance(value, float) and not math.isfinite(value):
+        raise InputError(f"{value} is not a finite number")
+    return parse(str(value))
+
+
+def to_diffusion(value: Any) -> Expr | tuple[tuple[Expr, ...], ...]:
+    if not isinstance(value, list | tuple):
+        return to_formula(value)
+    if not value or any(not isinstance(row, list | tuple) or len(row) != len(value) for row in value):
+        raise InputError('expected one formula, or a square matrix such as [["1", "0"], ["0", "2"]]')
+    return tuple(tuple(map(to_formula, row)) for row in value)
+
+
+def to_number(value: Any) -> int | float:
+    expression = to_formula(value.item() if hasattr(value, "item") else value)
+    if not expression.is_number:
+        raise InputError(f'expected a number such as 0.25 or "1/4", not "{value}"')
+    return int(expression) if expression.is_Integer and abs(expression) < 2**53 else float(expression)
+
+
+def to_positive(value: Any) -> int | float:
+    if (number := to_number(value)) <= 0:
+        raise InputError(f"must be positive, not {value}")
+    return number
+
+
+def _listed(value: Any) -> list[Any]:
+    value = value.tolist() if hasattr(value, "tolist") else value
+    values = list(value) if isinstance(value, list | tuple | range) else [value]
+    if not values:
+        raise InputError("the list is empty")
+    return values
+
+
+def _distinct(values: tuple[Any, ...]) -> tuple[Any, ...]:
+    seen = set()
+    for value in values:
+        if value in seen:
+            raise InputError(f"{value} is repeated")
+        seen.add(value)
+    return values
+
+
+def to_element(name: Any) -> str:
+    if not re.fullmatch("P[1-4]|Q[1-3]", str(name).strip().upper()):
+        raise InputError(f'unknown element "{name}"; expected P1 to P4, or Q1 to Q3')
+    return str(name).strip().upper()
+
+
+def word(*valid: str) -> BeforeValidator:
+    """Accepts the `valid` words in any letter case."""
+
+    def check(value: Any) -> str:
+        if (found := re.sub("[ _–]", "-", str(value).strip().lower())) not in valid:
+            raise InputError(f'unknown word "{value}"; {suggestion(found, valid)}')
+        return found
+
+    return BeforeValidator(check)
+
+
+Formula = Annotated[Any, PlainValidator(to_formula)]
+Number = Annotated[int | float, PlainValidator(to_number)]
+Positive = Annotated[float, PlainValidator(to_positive)]
+NonNegative = Annotated[float, BeforeValidator(to_number), pydantic.Field(ge=0)]
+Listed = BeforeValidator(_listed)
+Distinct = pydantic.AfterValidator(_distinct)
+
+
+class Table(pydantic.BaseModel):
+    """A TOML table whose keys may come in any letter case, and of which none may be unknown."""
+
+    model_config = pydantic.ConfigDict(frozen=True, extra="forbid", defer_build=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _known_keys(cls, data: Any) -> Any:
+        if not isinstance(data, dict):
+            return data
+        known = {}
+        for key, value in data.items():
+            if (name := str(key).lower()) not in cls.model_fields:
+                raise CaseError((key,), f"unknown key; {suggestion(name, cls.model_fields)}")
+            if name in known:
+                raise CaseError((key,), "given twice")
+            known[name] = value
+        return {name: value for name, value in known.items() if value is not None}

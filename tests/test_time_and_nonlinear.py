@@ -1,0 +1,134 @@
+import re
+from dataclasses import replace
+
+import pytest
+from conftest import ROOT
+
+from femverify.cases import Case, InputError
+from femverify.cases.field import Field
+from femverify.solver import solve, stepping
+from femverify.solver.equations import Equations
+from femverify.verification import derive, run
+
+INTERVAL = {"domain": "interval", "h": [1 / 4]}
+STEPS = [1 / 10, 1 / 20, 1 / 40, 1 / 80]
+SQUARE = {"domain": "square", "h": [1 / 6, 1 / 12, 1 / 24]}
+
+
+def in_time(scheme, exact="(2 + x - x^2)*exp(sin(t))", equation=None, boundary=None, mesh=INTERVAL, **time):
+    time = {"scheme": scheme, "dt": STEPS, **time}
+    return Case(exact=exact, time=time, equation=equation, boundary=boundary, mesh=mesh, study={"elements": "P2"})
+
+
+@pytest.mark.parametrize(
+    ("scheme", "order"), [("implicit-euler", 1), ("crank-nicolson", 2), ("theta", 1), ("bdf2", 2), ("newmark", 2)]
+)
+@pytest.mark.parametrize(
+    "equation",
+    [{"diffusion": "2 + sin(x*t)", "advection": ["t"], "reaction": "cos(t)"}, {"reaction": "u/9"}],
+    ids=["t", "u"],
+)
+def test_schemes_with_data_that_depend_on_t_or_u(scheme, order, equation):
+    case = in_time(scheme, equation=equation, boundary={"xmax": {"robin": "1 + t"}}, theta=0.8)
+    (study,) = run(case).studies
+    assert (study.status, study.variable) == ("pass", "dt")
+    assert study.orders["L2"].expected == order == pytest.approx(study.orders["L2"].observed, abs=0.25)
+
+
+def test_data_at_the_wrong_time_level_are_caught(monkeypatch):
+    load = Equations.load
+    monkeypatch.setattr(Equations, "load", lambda self, t: load(self, t - self.problem.time.dt))
+    for study in run(in_time(["crank-nicolson", "bdf2"])).studies:
+        assert study.status == "fail" and "wrong point or time" in study.diagnosis
+
+
+def test_a_bad_start_of_bdf2_is_caught(monkeypatch):
+    monkeypatch.setattr(stepping, "_theta_step", lambda equations, dt, theta, u, t: u)
+    (study,) = run(in_time("bdf2", equation={"diffusion": 0.1})).studies
+    assert study.status == "fail" and "the first step" in study.diagnosis
+
+
+@pytest.mark.parametrize(
+    ("scheme", "limit"), [("explicit-euler", 2 / (12 * 128**2)), ("leapfrog", 2 / (12**0.5 * 128))]
+)
+def test_an_explicit_step_beyond_the_limit_is_unstable(scheme, limit):
+    (study,) = run(in_time(scheme, dt=0.01, mesh={"domain": "interval", "h": [1 / 128]}), elements="P1").studies
+    assert study.status == "fail"
+    assert float(re.search(r"unstable.*limit (\S+)", study.message)[1]) == pytest.approx(limit, rel=0.005)
+
+
+def test_the_other_error_in_the_way_is_not_a_failure():
+    (study,) = run(in_time("crank-nicolson", "sin(5*x)*exp(t)")).studies
+    assert study.status == "inconclusive" and "error of the mesh" in study.diagnosis
+    (study,) = run(in_time("implicit-euler", "sin(2*x)*cos(y)*exp(t)", mesh=SQUARE, dt=0.1)).studies
+    assert study.status == "inconclusive" and "error of the time step" in study.diagnosis
+
+
+def test_refining_both_expects_the_lower_order():
+    (study,) = run(in_time("implicit-euler", "sin(2*x)*cos(y)*exp(t)", mesh=SQUARE, dt="h/2")).studies
+    assert (study.status, study.orders["L2"].expected, study.orders["H1"].expected) == ("pass", 1, 1)
+
+
+@pytest.mark.parametrize(("case", "term"), [("cubic", "lower_by_u"), ("minimal-surface", "flux_by_gradient")])
+def test_a_wrong_jacobian_is_caught(case, term):
+    def wrong(problem, mesh, element):
+        right = getattr(problem.linearisation, term)
+        off = Field(tuple(1.2 * e for e in right.expressions), right.dim, right.shape)
+        solution = solve(replace(problem, linearisation=replace(problem.linearisation, **{term: off})), mesh, element)
+        return solution.points, solution.values, {"residuals": solution.info["residuals"]}
+
+    (study,) = run(case, solver=wrong, elements="P1", options={"nonlinear": "newton"}).studies
+    assert (study.status, study.orders["L2"].status) == ("fail", "pass") and "Jacobian" in study.diagnosis
+    assert study.orders["iteration"].observed == pytest.approx(1, abs=0.1)
+
+
+@pytest.mark.parametrize(
+    ("equation", "boundary"),
+    [
+        ({"diffusion": [["1 + u^2", "ux/9"], [0, 2]], "advection": ["u", 0], "reaction": "uy^2"}, "dirichlet"),
+        ({"reaction": "u^2"}, "neumann"),
+        ({"diffusion": "1 + ux^2/4"}, "neumann"),
+    ],
+)
+def test_newton_is_quadratic_with_every_term_of_the_jacobian(equation, boundary):
+    case = Case(exact="1 + sin(2*x + y)", equation=equation, boundary={"default": boundary}, mesh=SQUARE)
+    (study,) = run(case).studies
+    assert study.status == "pass" and study.orders["iteration"].observed > 1.6
+
+
+def test_derive_gives_initial_data_and_the_jacobian():
+    exec(derive(in_time("newmark", equation={"reaction": "u^2"}), "python"), code := {})
+    assert code["initial_velocity"](0.0) == 2 and code["lower_by_u"](0.0, 2.0) == 12
+    assert code["source"](0.0, 0.0) == pytest.approx(2 + 2 + 8)
+
+
+def test_an_executable_gets_the_step_and_the_scheme():
+    command = ["{python}", "-c", "assert '{scheme}' == 'bdf2' and {steps} * {dt} == {end}; print('L2 =', {dt}**2)"]
+    case = Case(exact="x*exp(t)", time={"scheme": "bdf2", "dt": STEPS}, mesh=INTERVAL, solver={"command": command})
+    assert run(case).status == "pass"
+
+
+def test_the_finite_difference_example():
+    folder = ROOT / "examples" / "finite-differences"
+    studies = run(folder / "upwind.toml", folder / "centred.toml", h=[1 / 32, 1 / 64, 1 / 128]).studies
+    assert [(s.status, round(s.orders["L2"].observed)) for s in studies] == [("pass", 1), ("pass", 2)]
+    assert "CFL limit" in run(folder / "upwind.toml", dt="h").studies[0].message
+
+
+@pytest.mark.parametrize(
+    ("keys", "cause"),
+    [
+        ({"exact": "x*t"}, r"needs a table \[time\]"),
+        ({"exact": "x*(1 - t)", "time": {"scheme": "bdf2"}}, "zero at the final time"),
+        ({"exact": "x*t", "time": {"scheme": "bdf2", "dt": STEPS}}, "single mesh"),
+        ({"exact": "x*t", "time": {"scheme": "bdf2", "dt": 1e-12}}, "more than 1e\\+07 steps"),
+        ({"exact": "x*t", "time": {"scheme": "crank-nicholson"}}, 'did you mean "crank-nicolson"'),
+        ({"exact": "abs(x - 1/2)"}, "flux jumps"),
+        ({"exact": "x^2", "equation": {"diffusion": "where(x < 1/2, 1, 2)"}}, "flux jumps"),
+        ({"exact": "where(x < y, 1, 2)"}, "it jumps"),
+        ({"exact": "x", "boundary": {"xmax": {"dirichlet": 0}}}, "differ from the exact solution"),
+    ],
+)
+def test_cases_that_would_blame_a_sound_solver_are_refused(keys, cause):
+    with pytest.raises(InputError, match=cause):
+        run(Case(mesh=SQUARE, **keys))
