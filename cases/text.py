@@ -12,6 +12,7 @@ _MARKS = [
     (codecs.BOM_UTF16_BE, "utf-16"),
 ]
 _PLAIN = {"\r\n": "\n", "\r": "\n", "\ufeff": "", "\u2212": "-", "\u00a0": " ", "\u202f": " ", "\u2009": " "}
+_PLAIN |= {chr(ord(character) + 0xFEE0): character for character in "0123456789.+-"}  # full-width forms
 
 
 def read_bytes(path: Path, limit: int) -> bytes:

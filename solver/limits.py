@@ -20,7 +20,7 @@ def machine_memory() -> float:
 
 def estimated_cells(volume: float, dim: int, h: float) -> float:
     """The simplices that gmsh makes at size h."""
-    return (1, 2.4, 4.3)[dim - 1] * volume / max(h, 1e-100) ** dim
+    return (1, 2.4, 4.3)[dim - 1] * volume / min(max(h, 1e-100), 1e100) ** dim
 
 
 def estimated_memory(cells: float, dim: int, degree: int, tensor: bool = False) -> float:

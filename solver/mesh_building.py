@@ -51,8 +51,6 @@ def build_mesh(
 
     The points and cells that remain keep their order. Degenerate cells raise `InputError`.
     """
-    if not blocks or not all(len(block.vertices) for block in blocks):
-        raise InputError("the mesh has no cells")
     if len({block.shape.facets.shape[1] for block in blocks}) > 1:
         raise InputError("tetrahedra and hexahedra cannot be mixed in one mesh")
     used = np.zeros(len(points), dtype=bool)

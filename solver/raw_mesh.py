@@ -11,6 +11,7 @@ from .mesh import Block, Mesh
 from .mesh_building import Group, box_groups, build_mesh
 from .shapes import Shape
 
+_LARGEST = 1e30
 _SERENDIPITY = {("quadrilateral", 8), ("hexahedron", 20)}
 
 
@@ -57,15 +58,17 @@ def _to_lagrange(points: np.ndarray, shape: Shape, nodes: np.ndarray) -> tuple[B
 def mesh_of(raw: RawMesh, place: str) -> Mesh:
     """The checked mesh. One with no tagged facets gets the sides xmin, xmax and so on where it has them."""
     try:
+        if not raw.cells or not all(len(nodes) for _, nodes in raw.cells):
+            raise InputError("the mesh has no cells")
         for shape, nodes in raw.cells:
-            if nodes.size and not 0 <= nodes.min() <= nodes.max() < len(raw.points):
+            if not 0 <= nodes.min() <= nodes.max() < len(raw.points):
                 raise InputError(f"a {shape.name} refers to a node that the mesh does not have")
-        if not np.isfinite(raw.points).all():
-            raise InputError("a node has coordinates that are not finite")
+        if not (np.abs(raw.points) < _LARGEST).all() or np.ptp(raw.points, axis=0).max() < 1 / _LARGEST:
+            raise InputError("its coordinates are not finite, or too large or too close together to compute with")
         # Files written cell by cell, or in parts, repeat their vertices. Tagged facets may mark a slit instead.
         same = np.arange(len(raw.points))
-        if raw.cells and not raw.generator and all(callable(group.members) for group in raw.groups):
-            grid = np.round(raw.points / (np.ptp(raw.points, axis=0).max() or 1), 11) + 0.0
+        if not raw.generator and all(callable(group.members) for group in raw.groups):
+            grid = np.round(raw.points / np.ptp(raw.points, axis=0).max(), 11) + 0.0
             _, first, index = np.unique(grid, axis=0, return_index=True, return_inverse=True)
             same = first[index.ravel()]
         blocks = []
@@ -77,7 +80,7 @@ def mesh_of(raw: RawMesh, place: str) -> Mesh:
                 bend = np.abs(curved - _straight(basis, curved)).max(axis=(1, 2))
                 curved = curved if (bend > 1e-3 * np.ptp(curved, axis=1).max(axis=1)).any() else None
             blocks.append(Block(shape, same[nodes[:, : len(shape.vertices)]], curved))
-        groups = raw.groups or box_groups(raw.cells[0][0].dim if raw.cells else 0)
+        groups = raw.groups or box_groups(raw.cells[0][0].dim)
         return build_mesh(raw.points, blocks, groups, raw.generator)
     except InputError as error:
         raise InputError(f"{place}: {error}") from None

@@ -3,6 +3,7 @@
 pip install atheris && python tests/fuzz.py formula|table|freefem|dat -max_total_time=300
 """
 
+import inspect
 import sys
 import tempfile
 import warnings
@@ -55,7 +56,7 @@ if __name__ == "__main__":
     for name, module in list(sys.modules.items()):
         for value in vars(module).values() if name.startswith("femverify.") else ():
             for function in [value, *(vars(value).values() if isinstance(value, type) else ())]:
-                if hasattr(function, "__code__") and function.__module__ == name:
+                if inspect.isfunction(function) and function.__module__ == name:
                     atheris.instrument_func(function)
 
     def one(data):

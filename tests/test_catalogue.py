@@ -49,7 +49,7 @@ def test_solvers(case, eigenvalue, coercive, tmp_path):
     study, definite = results.studies
     assert study.findings["eigenvalue"] == pytest.approx(eigenvalue * np.pi**2, rel=0.005)
     assert (study.findings["coercive"], definite.findings["coercive"]) == (coercive, True)
-    assert study.status == "pass" and study.orders["condition"].observed == pytest.approx(-2, abs=0.3)
+    assert study.status == "pass" and study.orders["condition"].rates[-1] == pytest.approx(-2, abs=0.3)
     iterations, _, residuals, fill, _ = ({k: v[-1] for k, v in m.columns.items()} for m in definite.measurements)
     assert iterations["multigrid CG"] < iterations["Jacobi CG"] < iterations["CG"] < iterations["steepest descent"]
     assert max(residuals.values()) < 1e-7 and fill["minimum degree"] < fill["reverse Cuthill-McKee"]

@@ -162,6 +162,7 @@ def square_file():
         ("a.msh", FREEFEM.replace("0 1 0", "2 2 0"), r"triangle 2, with corners \(0.0, 0.0\).* is degenerate"),
         ("a.mesh", "MeshVersionFormatted 2\nDimension 2\nVertices\n1000000000000\n0 0 0\n", "claims|cut short"),
         ("a.mesh", "MeshVersionFormatted 2\nDimension 2\nVertices\n3\n0 0 0\n", "cut short"),
+        ("a.msh", "0 0 0", "no cells"),
         ("a.vtu", "<VTKFile", "cannot be read"),
         ("a.geo", "Point(1) = {0, 0;", "syntax error"),
         ("a.geo", "Exit;", "ended its process"),

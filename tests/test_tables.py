@@ -26,6 +26,7 @@ FORMS = {
     "spanning heading": "n      L2\n4  1.6e-02    -    -\n8  4.0e-03 4.00 2.00\n16 1.0e-03 4.00 2.00\n",
     "two header lines": "        L2           H1\nN  error EOC   error EOC\n4  .016  -     1     -\n8  .004  2.0   .5    1.0\n"
     "16 .001  2.0   .25   1.0\nmean 2.0 mean 1.0\n",
+    "full-width digits": CSV.replace("0.25", "０．２５") + "rate,2.0",
     "units": "h [m],L2 [K]\n0.25,1.6e-2\n0.125,4e-3\n0.0625,1e-3\n",
     "padding tabs": "h\t\tL2\n0.25\t\t1.6e-2\n0.125\t\t4e-3\n0.0625000\t1e-3\n",
     "markdown": "| `h` | $L^2$ | rate |\n|--:|--|--|\n| 0.25 | **1.6e-2** | |\n| 0.125 | 4e-3 | 2 |\n| 0.0625 | 1e-3 | 2 |\n",
@@ -115,10 +116,14 @@ def test_kinds_of_size(table, text, options):
         (CSV + "0.03125", {}, "line 5.*missing"),
         (CSV + "0.03125,diverged", {}, 'line 5.*"diverged" is not a number'),
         (CSV + "0.O3125,1", {}, "line 5.*not a number"),
+        (CSV + "n/a,1", {}, "line 5.*not a number"),
+        (CSV + "#REF!,1", {}, "line 5.*not a number"),
+        (CSV.replace("0.25", ""), {}, "line 2.*missing"),
         (CSV + "0.03125,0,5", {}, "line 5"),
         ("h=0.5 L2=1\nh=0.25 L2=0.25\nh=0.125 L2=0.06\nh=0.06", {}, '"h" comes 4 times'),
         ("n\tL2\n4\t1,024\n8\t2,560\n16\t1,000", {}, "decimal sign or mark thousands"),
         ("L2 H1\n1 1\n.25 .5\nL2 H1\n1 1\n.25 .5", {"ratio": 2}, "another table"),
+        ("h,L2\n,004\n,,m],L2 [K]\n0.25,1.6e-2\n0.1051e-3\n", {}, "line"),
         ("nothing here", {}, "no table"),
     ],
 )

@@ -27,7 +27,7 @@ from ..solver.systems import linear_system
 from .admissibility import check_study
 from .pictures import mesh_picture, statement
 from .provenance import recorded
-from .recipes import Recipe, steps
+from .recipes import Recipe, check_size, steps
 from .record import Level, Measurement, Order, Results, StudyResult
 from .study import Study, plan
 from .verdict import judge, verdict_of
@@ -57,6 +57,7 @@ def study_solvers(
     results = []
     with threadpoolctl.threadpool_limits(1, "blas"):
         for study in studies:
+            check_size(study, None, here=True)
             recipes = list(dict.fromkeys(step.recipe for step in steps(study) if step.recipe))
             meshes |= {recipe: recipe.build() for recipe in recipes if recipe not in meshes}
             if not recipes or study.problem(meshes[recipes[0]]).linearisation:

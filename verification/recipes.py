@@ -39,9 +39,6 @@ class Recipe:
             options = {"structured": self.structured, "cells": self.cells, "curved": self.curved, "bounds": self.bounds}
             return generate_mesh(self.source, self.h, **options)
         mesh = read_mesh(self.source, h=self.h, cells=self.cells, curved=self.curved)
-        check_cells(
-            mesh.cell_count * 2 ** (mesh.dim * self.refinements), f"{self.source}, refined {self.refinements} times,"
-        )
         for _ in range(self.refinements):
             mesh = refine_mesh(mesh)
         return mesh
@@ -109,16 +106,34 @@ def _recipes(study: Study) -> list[Recipe]:
     if not (mesh.domain and mesh.h):
         raise CaseError(("mesh",), 'give a domain and its sizes, such as h = ["1/4", "1/8", "1/16"], or files')
     cells = mesh.cells or {"P": "simplex", "Q": "tensor"}[study.element.family]
-    if dim := DOMAINS.get(mesh.domain):
-        count, what = estimated_cells(volume_of(mesh.domain, mesh.bounds), dim, min(mesh.h)), f"h = {min(mesh.h):g}"
-        try:
-            check_cells(count, what)
-            tensor = cells != "simplex"
-            needed = estimated_memory(count / (dim * (dim - 1) or 1) ** tensor, dim, study.element.degree, tensor)
-            check_memory(needed, f"{study.element} at {what}")
-        except InputError as error:
-            raise CaseError(("mesh", "h"), str(error)) from None
-    source, curved = mesh.domain if dim else resolve(case, mesh.domain), study.options.get("geometry") == "curved"
+    source = mesh.domain if mesh.domain in DOMAINS else resolve(case, mesh.domain)
+    curved = study.options.get("geometry") == "curved"
     return [
         Recipe(source, h, mesh.kind == "structured", cells, curved, mesh.bounds) for h in sorted(mesh.h, reverse=True)
     ]
+
+
+def check_size(study: Study, first: Mesh | None, here: bool) -> None:
+    """Refuses a finest level that is too large, from the `first` mesh or from the volume of a built-in domain.
+
+    Memory counts only if the built-in solver is to run `here`, on this machine.
+    """
+    levels = steps(study)
+    coarse, fine = levels[0].recipe, levels[-1].recipe
+    if coarse is None or fine is None:
+        return
+    if isinstance(fine.source, str) and fine.h:
+        dim, tensor = DOMAINS[fine.source], fine.cells != "simplex"
+        cells = estimated_cells(volume_of(fine.source, fine.bounds), dim, fine.h) / (dim if tensor else 1)
+    elif first:
+        dim, tensor = first.dim, not first.blocks[-1].shape.is_simplex
+        cells = first.cell_count * min(coarse.h / fine.h if coarse.h and fine.h else 2**fine.refinements, 1e30) ** dim
+    else:
+        return
+    with located(study.case):
+        try:
+            check_cells(cells, what := f"h = {fine.h:g}" if fine.h else "the finest level")
+            if here and not study.case.solver:
+                check_memory(estimated_memory(cells, dim, study.element.degree, tensor), f"{study.element} at {what}")
+        except InputError as error:
+            raise CaseError(("mesh", "h" if fine.h else "refine"), str(error)) from None

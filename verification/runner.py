@@ -9,11 +9,11 @@ from typing import Any
 from ..cases.case import Case
 from ..cases.errors import InputError
 from ..cases.names import CORE_CASES
-from ..solver.limits import check_memory, machine_memory
+from ..solver.limits import machine_memory
 from ..solver.mesh import Mesh
 from .ladder import Budget, Ladder
 from .provenance import recorded
-from .recipes import steps
+from .recipes import check_size, steps
 from .record import Level, Results, file_stem
 from .scheduling import Threads, default_jobs
 from .store import Store
@@ -77,6 +77,8 @@ def run_studies(
 ) -> Results:
     budget, threads = Budget() if refine is True else refine or None, threads or Threads()
     ladders = {study: Ladder(study, steps(study), budget, study.case.solver is not None) for study in studies}
+    for study in studies:
+        check_size(study, None, here=not scheduler)
 
     def finish(study: Study, task: Task, outcome: Level | Failure, stored: bool = False) -> None:
         ladders[study].outcomes[task.step] = outcome
@@ -89,9 +91,8 @@ def run_studies(
 
     def remaining(task: Task, mesh: Mesh | None) -> Task | None:
         for study in task.studies:
-            if mesh and not scheduler:
-                check_memory(task.memory(mesh), f"{study.label} on {mesh.cell_count} cells")
             if mesh and task.step == ladders[study].steps[0]:
+                check_size(study, mesh, here=not scheduler)
                 ladders[study].begin(mesh)
             if store and mesh and not vtu and (level := store.load(study, task, mesh)):
                 finish(study, task, level, stored=True)

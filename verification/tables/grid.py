@@ -9,6 +9,7 @@ from .splitting import Row
 from .table import Column, Table, holds_rates, words
 
 Span = tuple[int, int]
+_SUMMARIES = {"mean", "average", "avg", "rate", "rates", "order", "eoc", "slope", "fit", "expected", "theory", "total"}
 _SUFFIXES = {"error", "err", "norm", "rate", "order", "size", "step", "seminorm"}
 
 
@@ -30,9 +31,9 @@ def table_of_rows(rows: Sequence[Row], place: str) -> Table:
     def is_data(row: Row) -> bool:
         if row.comment or len(row.cells) <= lead:
             return False
-        if not row.numeric[lead]:  # a typing error, unless it is a word such as "mean"
-            fits = len(row.cells) == len(pattern) and sum(row.numeric) == sum(pattern) - 1 > 0
-            return fits and not row.cells[lead][:1].isalpha() and row.line > model[0].line
+        if not row.numeric[lead]:  # a damaged first value, unless the row sums the table up
+            fits = tuple(row.numeric[lead + 1 :]) == pattern[lead + 1 :] and sum(pattern) > 1
+            return fits and not _SUMMARIES.intersection(words(row.cells[lead]))
         same = sum(n or is_blank(c) for n, c, p in zip(row.numeric, row.cells, pattern, strict=False) if p)
         labelled = all(cell == known for cell, known in zip(row.cells[:lead], model[0].cells, strict=False))
         if row.line < model[0].line:  # a title may hold numbers too
@@ -105,7 +106,7 @@ def _header(above: Sequence[Row], texts: list[list[str]], spans: list[Span] | No
     candidates = [row for row in above if row not in units and 2 * sum(row.numeric) <= len(row.cells)]
     for read in (_by_count, _by_position):
         for index in reversed(range(len(candidates))):
-            if headings := read(candidates[index], texts, spans):
+            if (headings := read(candidates[index], texts, spans)) and any(headings):
                 named = [heading for heading in headings if heading]
                 if index and len(set(named)) < len(named):
                     groups = _groups(candidates[index - 1], headings)

@@ -10,7 +10,8 @@ from .numbers import is_number, plain_exponents
 
 MAX_LINE = 10_000
 _RULE = re.compile(r"[\s\-=+|:_*~─━═┼╪┬┴├┤┌┐└┘┏┓┗┛┳┻┣┫╋┡┩╇╭╮╰╯╞╡╒╕╘╛╤╧,;&]*")
-_COMMENT = re.compile(r"\s*(#|%|//|!)+")
+# A spreadsheet's error value, such as #REF!, starts no comment.
+_COMMENT = re.compile(r"\s*(?!#N/A|#[A-Z/0]+[!?])(#|%|//|!)+")
 _COLOUR = re.compile(r"\x1b\[[0-9;]*m")
 _BAR = re.compile(r"(?<!\\)[|│┃║]")
 
