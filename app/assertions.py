@@ -1,5 +1,6 @@
 """One-line assertions. Under pytest, their studies also go into the summary and the reports."""
 
+import os
 from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -28,6 +29,7 @@ def assert_orders(
     from ..verification.checking import study_of_numbers
     from ..verification.record import Results
 
+    name = name or os.environ.get("PYTEST_CURRENT_TEST", "numbers").rpartition(" (")[0].rpartition("::")[2] or "numbers"
     return assert_passes(Results.of([study_of_numbers(name, h, errors, expected, **options)]))
 
 

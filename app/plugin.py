@@ -97,8 +97,6 @@ def pytest_runtest_protocol(item: pytest.Item) -> Generator[None, Any, Any]:
 def pytest_runtest_makereport(item: pytest.Item) -> Generator[None, pytest.TestReport, pytest.TestReport]:
     report = yield
     if recorded := item.stash.get(_RECORDED, None):
-        for study in recorded:
-            study.case = study.case or item.name
         # xdist sends a report's own attributes to the controller; user_properties would go into JUnit XML.
         vars(report)["femverify"] = [study.model_dump_json() for study in recorded]
         recorded.clear()

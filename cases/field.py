@@ -3,15 +3,20 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import sympy
 from numpy.typing import ArrayLike
+from sympy.printing.numpy import NumPyPrinter, SciPyPrinter
 
 from .formula import COORDINATES, GRADIENT, NORMAL, TIME, UNKNOWN, VARIABLES, Expr
 
-_HALF_TANGENT: Any = sympy.Function("half_tan")
+_BY_TANGENTS = {
+    "half_tan": lambda a: np.tan(0.5 * a),
+    "sin_by": lambda t: 2 * t / (1 + t * t),
+    "cos_by": lambda t: 2 / (1 + t * t) - 1,
+}
 
 
 @lru_cache(maxsize=1024)
@@ -19,19 +24,33 @@ def _compiled(expressions: tuple[Expr, ...]) -> Callable[..., list[Any]]:
     # Only VARIABLES and numbers are left by now, so no text of the user's reaches the generated code.
     functions = {type(call).__name__ for e in expressions for call in e.atoms(sympy.Function)}
     elementary = all(hasattr(np, name) or name == "Piecewise" for name in functions)
-    rounded = [_by_tangents(sympy.nfloat(e, 17)) for e in expressions]
-    modules = [{"half_tan": lambda a: np.tan(0.5 * a)}, *([np] if elementary else ["scipy", "numpy"])]
-    return sympy.lambdify(VARIABLES, rounded, modules, cse=True, docstring_limit=0)
+    base: Any = NumPyPrinter if elementary else SciPyPrinter
+    # Numbers become floats only as they are printed: SymPy would turn exp(1000.0 x − 1000.0) into 0 × exp(1000 x).
+    floats: Any = dict.fromkeys(
+        ("_print_Integer", "_print_Rational"), lambda _, number: repr(float(number)).replace("inf", "9e999")
+    )
+    settings = {"fully_qualified_modules": False, "inline": True, "allow_unknown_functions": True}
+    printer = type("Printer", (base,), floats)(settings)
+    modules = [_BY_TANGENTS, *([np] if elementary else ["scipy", "numpy"])]
+    rewritten = [_by_tangents(e) for e in expressions]
+    return sympy.lambdify(VARIABLES, rewritten, modules, printer, cse=True, docstring_limit=0)
 
 
 def _by_tangents(expression: Expr) -> Expr:
     """sin a and cos a from t = tan(a/2), which they then share. NumPy's tangent is vectorised; its sine is not."""
+    done: dict[Expr, Expr] = {}
 
-    def rewritten(call: Expr) -> Expr:
-        t = _HALF_TANGENT(call.args[0])
-        return (2 * t if isinstance(call, sympy.sin) else 1 - t**2) / (1 + t**2)
+    def rewritten(e: Expr) -> Expr:
+        if e not in done:
+            parts = [rewritten(part) for part in e.args]
+            if isinstance(e, sympy.sin | sympy.cos):
+                outer, inner = (cast(Any, sympy.Function(name)) for name in (f"{type(e).__name__}_by", "half_tan"))
+                done[e] = outer(inner(*parts))
+            else:
+                done[e] = e if tuple(parts) == e.args else e.func(*parts)
+        return done[e]
 
-    return expression.replace(lambda e: isinstance(e, sympy.sin | sympy.cos), rewritten)
+    return rewritten(expression)
 
 
 @dataclass(frozen=True)

@@ -24,7 +24,8 @@ Expr: TypeAlias = Any
 MAX_LENGTH = 4000
 MAX_NESTING = 40
 MAX_EXPONENT = 1000
-MAX_DERIVATIVE = 30_000
+MAX_DERIVATIVE = 10_000
+MAX_BRANCHES = 3
 _MAX_BITS = 10_000
 
 
@@ -166,6 +167,10 @@ class _Parser:
         self.expect(")")
         if len(arguments) != count:
             self.refuse(f"{name} takes {count} argument{'s' * (count > 1)}, not {len(arguments)}", start)
+        # SymPy multiplies out the conditions of branches within conditions.
+        tested = arguments[:1] if function is where else arguments if name.lower() in ("abs", "min", "max") else []
+        if sum(argument.count(sympy.Piecewise) for argument in tested) > MAX_BRANCHES:
+            self.refuse(f"its condition holds more branches than the limit of {MAX_BRANCHES}", start)
         return function(*arguments)
 
     def comparison(self) -> Expr:

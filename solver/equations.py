@@ -37,8 +37,15 @@ class Equations:
 
     @cached_property
     def _penalty(self) -> float:
-        """γ = h^−σ in (diffusion ∇u)·n + γ (u − g) = 0."""
-        return measures(self.space.mesh).h ** -float(self.problem.options.get("penalty", self.space.degree + 1))
+        """γ in (diffusion ∇u)·n + γ (u − g) = 0: h^−σ on a domain of size one with a diffusion of one."""
+        space, problem = self.space, self.problem
+        length, a = np.ptp(space.mesh.points, axis=0).max(), 1
+        if not problem.linearisation:
+            terms = forms.form(problem.diffusion, True, True), forms.laplace_form(problem.dim)
+            own, unit = (forms.diagonal(space, term).sum() for term in terms)
+            a = own / unit
+        exponent = float(problem.options.get("penalty", space.degree + 1))
+        return a / length * (measures(space.mesh).h / length) ** -exponent
 
     def linear_terms(self, t: float) -> Form:
         """All of A for a linear problem, and its part on the boundary for a nonlinear one."""

@@ -35,12 +35,15 @@ def test_a_mixed_mesh_has_both_shapes():
     }
 
 
-@pytest.mark.parametrize(
-    ("case", "undeclared"),
-    [("lshape", {"study": {"regularity": None}}), ("disk", {"mesh": {"geometry": None}})],
-)
-def test_lower_orders_hold_only_where_they_are_declared(case, undeclared):
-    assert run(changed(load_case(case), **undeclared), elements="P2", refine=False).status == "fail"
+def test_a_lower_regularity_holds_only_where_it_is_declared():
+    assert run(changed(load_case("lshape"), study={"regularity": None}), elements="P2", refine=False).status == "fail"
+
+
+@pytest.mark.parametrize(("case", "side", "order"), [("disk", "wall", 2), ("sinsin", "default", 3)])
+def test_given_data_cost_an_order_only_where_the_cells_miss_their_boundary(case, side, order):
+    case = changed(load_case(case), mesh={"geometry": None}, boundary={side: {"dirichlet": 0}})
+    (study,) = run(case, elements="P2").studies
+    assert (study.status, study.orders["L2"].expected) == ("pass", order)
 
 
 @pytest.mark.parametrize(("case", "eigenvalue", "coercive"), [("sincosd", 1, False), ("x2y2z2", 3, True)])

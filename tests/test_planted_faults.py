@@ -4,6 +4,7 @@ import pytest
 from faults import FAULTS, Planted
 
 from femverify.cases import Case
+from femverify.solver import solve
 from femverify.verification import Budget, run
 
 SQUARE = {"domain": "square", "h": ["1/4", "1/8", "1/16", "1/32", "1/64"]}
@@ -72,8 +73,8 @@ def test_a_resonance_on_the_finest_level_does_not_fail_a_sound_solver():
 
 def test_the_user_sets_orders_tolerance_and_floor():
     options = {"elements": "P1", "h": ["1/8", "1/16", "1/32"], "refine": False}
-    assert run("sinsin", expected={"l2": 3}, **options).status == "fail"
-    assert run("sinsin", expected={"L2": 3}, tolerance=1.2, **options).status == "pass"
+    assert run("sinsin", expected={"l2": 2.7}, **options).status == "fail"
+    assert run("sinsin", expected={"L2": 2.7}, tolerance=0.9, **options).status == "pass"
     assert run("sinsin", floor=1, **options).status == "exact"
 
 
@@ -82,3 +83,46 @@ def test_the_size_of_the_solution_hides_no_fault(exact):
     case = Case(exact=exact, mesh=SQUARE)
     assert run(case, solver=Planted("stiffness 1% off"), refine=False).status == "fail"
     assert run(case).status == "pass"
+
+
+def interval(*divisions):
+    return {"domain": "interval", "h": [1 / n for n in divisions]}
+
+
+@pytest.mark.parametrize("degree", [3, 4])
+def test_a_lost_order_is_not_exact_however_small_its_errors(degree):
+    def lower(problem, mesh, element):
+        return solve(problem, mesh, f"P{degree - 1}")
+
+    assert (
+        run(Case(exact="exp(x)", mesh=interval(32, 64, 128, 256)), elements=f"P{degree}", solver=lower).status == "fail"
+    )
+
+
+@pytest.mark.parametrize(
+    ("exact", "keys", "element"),
+    [
+        ("sin(pi*x)", {"mesh": interval(100, 200, 400, 800, 1600)}, "P2"),
+        ("x - exp((x - 1)/0.001)", {"mesh": interval(4000, 8000, 16000)}, "P1"),
+        ("x^1.5", {"mesh": interval(16, 32, 64), "study": {"regularity": 1.5}}, "P1"),
+        (
+            "sin(300*x)*exp(t)",
+            {"mesh": {**interval(800, 1600, 3200), "bounds": [[0, 0.01]]}, "time": {"scheme": "bdf2"}},
+            "P2",
+        ),
+    ],
+    ids=["round-off", "layer", "rough", "centimetre"],
+)
+def test_the_sound_solver_passes_at_the_extremes(exact, keys, element):
+    assert run(Case(exact=exact, **keys), elements=element).status == "pass"
+
+
+def test_another_solution_of_a_nonlinear_equation_is_not_a_failure():
+    (study,) = run(Case(exact="sin(pi*x)", equation={"reaction": "20*(u - 1)"}, mesh=interval(8, 16, 32))).studies
+    assert study.status == "inconclusive" and "several solutions" in study.diagnosis
+
+
+def test_an_added_level_that_is_unstable_does_not_fail_the_study():
+    time = {"scheme": "leapfrog", "dt": 0.025}
+    (study,) = run(Case(exact="sin(pi*x)*cos(t)", time=time, mesh=interval(8, 16))).studies
+    assert (study.status, len(study.levels)) == ("inconclusive", 2) and "unstable" in study.notes[-1]

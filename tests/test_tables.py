@@ -27,6 +27,12 @@ FORMS = {
     "two header lines": "        L2           H1\nN  error EOC   error EOC\n4  .016  -     1     -\n8  .004  2.0   .5    1.0\n"
     "16 .001  2.0   .25   1.0\nmean 2.0 mean 1.0\n",
     "full-width digits": CSV.replace("0.25", "０．２５") + "rate,2.0",
+    "exponents in brackets": "h L2\n0.25 1.6(-2)\n0.125 4.0 (-3)\n0.0625 1.0[-3]\n",
+    "pandas": "        h  Linf     L2  rate\n0  0.2500  0.40  0.016   NaN\n1  0.1250  0.10  0.004   2.0\n2  0.0625  0.03  0.001   2.0\n",
+    "pandas by h": "           L2    H1\nh\n0.2500  0.016  0.40\n0.1250  0.004  0.20\n0.0625  0.001  0.10\n",
+    "index and rates": "h L2 rate\n0 0.25 0.016 NaN\n1 0.125 0.004 2.0\n2 0.0625 0.001 2.0\n",
+    "numpy and one unit": "h = 0.25 mm {'L2': np.float64(0.016)}\nh = 0.125 mm {'L2': np.float64(0.004)}\nh = 0.0625 mm {'L2': 0.001}",
+    "spaced fractions": "h = 1 / 4, L2 = 0.016\nh = 1 / 8, L2 = 0.004\nh = 1 / 16, L2 = 0.001\n",
     "units": "h [m],L2 [K]\n0.25,1.6e-2\n0.125,4e-3\n0.0625,1e-3\n",
     "padding tabs": "h\t\tL2\n0.25\t\t1.6e-2\n0.125\t\t4e-3\n0.0625000\t1e-3\n",
     "markdown": "| `h` | $L^2$ | rate |\n|--:|--|--|\n| 0.25 | **1.6e-2** | |\n| 0.125 | 4e-3 | 2 |\n| 0.0625 | 1e-3 | 2 |\n",
@@ -74,6 +80,9 @@ def test_encodings(table, encoding, newline):
 def test_workbooks(tmp_path):
     book = openpyxl.Workbook()
     book.active.append(["Notes"])
+    hidden = book.create_sheet("old")
+    hidden.sheet_state = "hidden"
+    hidden.append([1, 2])
     sheet = book.create_sheet("runs")
     for row in (["Convergence"], [], [None, "h", "L2"], *([None, *row] for row in zip(H, L2, strict=True))):
         sheet.append(row)
@@ -90,6 +99,7 @@ def test_workbooks(tmp_path):
         ("cells L2\n16 0.016\n64 0.004\n256 0.001", {"dim": 2}),
         ("#DoFs L2\n64 0.016\n512 0.004\n4,096 0.001", {"dim": 3}),
         ("ncells;L2\n64;0,016\n512;0,004\n4.096;0,001", {"dim": 3}),
+        ("dofs = 64, L2 = 0.016\ndofs = 512, L2 = 0.004\ndofs = 4 096, L2 = 0.001", {"dim": 3}),
         ("dt L2\n0.25 0.016\n0.125 0.004\n0.0625 0.001", {}),
         ("h dt L2\n0.25 1 0.016\n0.125 .5 0.004\n0.0625 .25 0.001", {}),
         ("m L2\n4 0.016\n8 0.004\n16 0.001", {"x": "m", "x_kind": "n"}),
@@ -124,6 +134,10 @@ def test_kinds_of_size(table, text, options):
         ("n\tL2\n4\t1,024\n8\t2,560\n16\t1,000", {}, "decimal sign or mark thousands"),
         ("L2 H1\n1 1\n.25 .5\nL2 H1\n1 1\n.25 .5", {"ratio": 2}, "another table"),
         ("h,L2\n,004\n,,m],L2 [K]\n0.25,1.6e-2\n0.1051e-3\n", {}, "line"),
+        ("dt = 2 ms L2 = 1\ndt = 1 ms L2 = 0.25\ndt = 500 us L2 = 0.06", {}, "line 3.*unit changes"),
+        ("dt unit L2\n2 ms 1\n1 ms 0.25\n500 us 0.06", {}, "line 4.*unit changes"),
+        (CSV + "0.03125,2.5(4)", {}, "line 5.*not a number"),
+        ("h,L2\na/2,1\na/4,0.25", {}, 'line 2.*"a/2" is not a number'),
         ("nothing here", {}, "no table"),
     ],
 )
@@ -132,7 +146,7 @@ def test_what_is_ambiguous_or_damaged_is_refused(table, text, options, cause):
         check(table(text), {"L2": 2}, **options)
 
 
-@pytest.mark.parametrize("overflow", ["NaN", "-nan", "Infinity", "********"])
+@pytest.mark.parametrize("overflow", ["NaN", "-nan", "-nan(ind)", "Infinity", "********"])
 def test_a_level_that_blew_up_fails(table, overflow):
     assert check(table(f"{CSV}0.03125,{overflow}".replace(",", " ")), {"L2": 2}).status == "fail"
 

@@ -150,7 +150,7 @@ def test_what_an_executable_writes_is_read_back(output, write):
 
 
 def test_norms_that_an_executable_prints():
-    command = ["{python}", "-c", "print('step: 1\\nL2 error =', {h}**2, ' H1-seminorm error:', {h})"]
+    command = ["{python}", "-c", "print('step: 1\\nL2 error =', {h}**2, ' H1-seminorm error:', {h}, 'max = 1')"]
     (study,) = run(Case(exact="x*y^3", mesh=SQUARE, solver={"command": command})).studies
     assert study.status == "pass" and list(study.orders) == ["L2", "H1semi"]
 
@@ -256,3 +256,29 @@ def test_a_file_from_fenics():
     mesh, study = read_mesh(path), study_of("1 + x^2 + 2*y^2")
     interpolant = errors_of(study, mesh, Solution(lagrange_space(mesh, 1), study.exact(2)(*mesh.points.T)))
     assert level.errors["l2nodal"] < 1e-13 and level.errors["L2"] == pytest.approx(interpolant["L2"], rel=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("header", "columns", "field", "readable"),
+    [
+        ("u,Points:0,Points:1,Points:2", "uxy0", None, True),
+        ("", "xy0u", None, True),
+        ("", "xyue", "3", True),
+        ("", "xyue", None, False),
+        ("", "ixyu", None, False),
+        ("x,y,u,exact", "xyue", None, False),
+        ("a,b,c", "xyu", None, False),
+    ],
+)
+def test_the_columns_of_a_stored_table_are_never_guessed(tmp_path, header, columns, field, readable):
+    def write(n, file):
+        x, y = (a.ravel() for a in np.meshgrid(*[np.linspace(0, 1, n + 1)] * 2))
+        named = {"x": x, "y": y, "0": 0 * x, "i": np.arange(len(x)), "e": u(x, y), "u": u(x, y) + 1 / n}
+        np.savetxt(file, np.column_stack([named[c] for c in columns]), delimiter=",", header=header, comments="")
+
+    case = stored(tmp_path, write, ".csv", solver={"field": field})
+    if readable:
+        assert run(case).studies[0].orders["L2"].observed == pytest.approx(1)
+    else:
+        with pytest.raises(InputError, match="cannot tell the coordinates"):
+            run(case)

@@ -126,6 +126,7 @@ def test_the_tolerance_can_be_set():
         ([1, 0.5], [3, 2, 1], {"e": 2}, "3 errors for 2 sizes"),
         ([1, 0.5], [3, -2], {"e": 2}, "negative"),
         ([1, 0.5], [3, 2], {"E": 2}, 'did you mean "e"'),
+        ([1, 0.5], [3, 2], 2, "name of their norm"),
         ([1, 0.5], [3, 2], {}, "no expected order"),
     ],
 )

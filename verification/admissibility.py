@@ -15,6 +15,8 @@ from ..solver.mesh import Mesh
 from ..solver.shapes import lattice
 from .study import Study
 
+_DECAYED = 1e-6
+
 
 def check_study(study: Study, mesh: Mesh) -> None:
     """Raises `InputError` unless the data are finite and the diffusion is positive definite."""
@@ -22,8 +24,27 @@ def check_study(study: Study, mesh: Mesh) -> None:
         if is_zero(study.exact(mesh.dim)):
             when = "at the final time" if study.case.time else "everywhere"
             raise CaseError(("exact",), f"is zero {when}, which a solver that does nothing would get right")
+        problem = study.problem(mesh)
+        if problem.time and _size(study.exact(mesh.dim), mesh) < _DECAYED * _size(problem.time.initial, mesh):
+            raise CaseError(("exact",), "has decayed to nothing by the final time, where its errors would be round-off")
+        free = all(c.kind != "dirichlet" and is_zero(c.robin) for c in problem.boundary.values())
+        if free and is_zero(problem.reaction) and not (problem.time or problem.up_to_constant):
+            raise CaseError(("boundary",), "with Neumann sides alone, this equation has a whole family of solutions")
         for t in np.linspace(0, study.case.time.end, 4) if study.case.time else [0]:
             _check_at(study, mesh, {TIME: to_formula(float(t))})
+
+
+def _size(field: Field, mesh: Mesh) -> float:
+    return max(np.abs(field(*p.x)).max() for p in patches(mesh, 4))
+
+
+def is_monotone(study: Study, mesh: Mesh) -> bool:
+    """False for a steady reaction term that falls with u anywhere in reach, which allows several solutions."""
+    problem, exact = study.problem(mesh), study.exact(mesh.dim)
+    if problem.linearisation is None or problem.time:
+        return True
+    x, reach = next(patches(mesh, 1)).x, np.linspace(-2, 2, 17) * _size(exact, mesh)
+    return not any((problem.linearisation.lower_by_u(*x, u=u, grad=gradient(exact)(*x)) < 0).any() for u in reach)
 
 
 def _check_at(study: Study, mesh: Mesh, time: dict[Expr, Expr]) -> None:

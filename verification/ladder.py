@@ -7,8 +7,9 @@ from typing import Any
 from ..cases.errors import InputError
 from ..cases.problem import exact_solution
 from ..solver.mesh import Mesh
-from .admissibility import check_study
-from .conclusion import blame_other_error, conclude, wavers_in_maximum
+from .admissibility import check_study, is_monotone
+from .conclusion import conclude
+from .controls import blame_other_error, blame_other_solution, wavers_in_maximum
 from .pictures import mesh_picture, statement
 from .recipes import Step, timed
 from .record import Level, Status, StudyResult
@@ -16,7 +17,8 @@ from .study import Study
 from .tasks import Failure
 
 _CONFIRM_BELOW = 5000
-"""Theory promises an order only once h is small, so a failure on fewer unknowns than this gets another level."""
+"""Theory promises an order only once h is small, so a failure on fewer unknowns than this gets another level.
+Rates that rose and fell again, as around a resonance, get levels up to ten times that."""
 _SMALLEST_RATIO = 1.3
 """A smaller step is lost in the noise of the meshes."""
 
@@ -49,6 +51,9 @@ class Ladder:
     added: list[Step] = field(default_factory=list)
     control: Step | None = None
     """The finest level again, with the mesh or the time step that the study holds fixed refined."""
+    stopped: str = ""
+    """Why an added level was given up."""
+    unique: bool = True
     pictures: dict[str, Any] = field(default_factory=dict)
     result: StudyResult | None = None
 
@@ -60,6 +65,7 @@ class Ladder:
         """Checks the study on its first mesh."""
         if not self.pictures:
             check_study(self.study, mesh)
+            self.unique = is_monotone(self.study, mesh)
             problem = statement(
                 self.study.problem(mesh), exact_solution(self.study.case, self.study.parameters, mesh.dim)
             )
@@ -67,7 +73,7 @@ class Ladder:
 
     def pending(self) -> list[Step]:
         """A user's solver gets one level at a time, so that a crash or a hang costs only the coarsest."""
-        if self.result or any(isinstance(outcome, Failure) for outcome in self.outcomes.values()):
+        if self.result or any(isinstance(self.outcomes.get(step), Failure) for step in self.steps + self.added):
             return []
         steps = [step for step in self.all_steps if step not in self.outcomes]
         return steps if self.study.case.solver is None else steps[:1]
@@ -76,6 +82,11 @@ class Ladder:
         """Once nothing is pending: concludes the study, or finds more to do."""
         if self.result or self.pending():
             return
+        asked = self.budget.deeper if self.budget else 0
+        if len(self.added) > asked and isinstance(last := self.outcomes.get(self.added[-1]), Failure):
+            # Nobody asked for this level, which may be past a stability limit or the solver's memory.
+            self.added.pop()
+            self.stopped = last.message.splitlines()[0].rstrip(".")
         result = conclude(self.study, [self.outcomes[s] for s in self.steps + self.added if s in self.outcomes])
         failed = result.status == Status.FAIL and result.orders
         if (failed or wavers_in_maximum(result.orders)) and not self.interpolant:
@@ -83,13 +94,15 @@ class Ladder:
             self.outcomes.clear()
             return
         if failed and (control := self._control()):
-            if control != self.control:
-                self.control = control
+            self.control = control
+            if control not in self.outcomes:
                 return
-            if isinstance(other := self.outcomes[control], Level) and blame_other_error(result, other):
-                self.result = result.model_copy(update=self.pictures)
-                return
-        step = self._finer(result) if self._wants_more(result) else None
+            if isinstance(other := self.outcomes[control], Level):
+                blame_other_error(result, other)
+        if failed and not self.unique:
+            blame_other_solution(result)
+        explained = failed and result.status != Status.FAIL
+        step = (self.stopped or self._finer(result)) if self._wants_more(result) and not explained else None
         if isinstance(step, Step):
             self.added.append(step)
             return
@@ -113,7 +126,10 @@ class Ladder:
         if self.budget and len(self.added) < self.budget.deeper and result.status != Status.EXACT:
             return True
         if result.status == Status.FAIL:
-            return not self.added and (result.levels[-1].dofs or math.inf) < _CONFIRM_BELOW
+            dofs = result.levels[-1].dofs or math.inf
+            rates = [[r or 0 for r in o.rates[1:][-3:]] for o in result.orders.values() if o.status == Status.FAIL]
+            erratic = any(len(r) == 3 and r[1] - max(r[0], r[2]) > 1 / 2 for r in rates)
+            return dofs < 10 * _CONFIRM_BELOW if erratic else dofs < _CONFIRM_BELOW and not self.added
         return result.status == Status.INCONCLUSIVE
 
     def _finer(self, result: StudyResult) -> Step | str:
@@ -123,6 +139,9 @@ class Ladder:
         assert isinstance(level, Level)
         if budget is None or not budget.levels + budget.deeper:
             return "refinement is turned off"
+        doubts = [order for order in result.orders.values() if not order.status.ok]
+        if doubts and len(result.levels) > 2 and all(len(result.levels) - 1 not in order.levels for order in doubts):
+            return "the finest one is at the floor already; coarser levels would tell"
         in_time = self.study.variable == "dt"
         if last.recipe is None or (not in_time and last.recipe.h is None and self.study.case.mesh.refine is None):
             return "the levels come from files; list finer ones" + ", or set refine under [mesh]" * bool(last.recipe)

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..cases.field import Field, gradient
 from ..cases.problem import Problem
-from ..solver.geometry import measures, patches
+from ..solver.geometry import geometry_basis, measures, patches
 from ..solver.mesh import Mesh
 from ..solver.solution import Solution, SolverError
 from ..solver.space import lagrange_space
@@ -17,6 +17,7 @@ from .record import Level
 from .solvers.outputs import Output, Reported
 from .solvers.point_values import PointValues
 from .study import Study
+from .verdict import ROUND_OFF
 
 
 def measure(
@@ -35,13 +36,25 @@ def measure(
             _on_mesh(given, exact, errors=first.norms, dofs=first.dofs, note="The solver reports its own errors.")
         ]
         levels[0].h = first.h or levels[0].h
-    for level in levels:
+    for (problem, _), level in zip(solved, levels, strict=True):
         if None in [error for norm, error in level.errors.items() if norm != "energy"]:
             raise SolverError("the error is not finite")
         level.dim = problem.dim
         if given:
             level.mesher, level.mesh_fingerprint = given.generator, given.fingerprint
+            level.boundary_degree = _boundary_degree(problem, exact, given, level.exact_norms.get("Linf") or 1)
     return levels
+
+
+def _boundary_degree(problem: Problem, exact: Field, mesh: Mesh, size: float) -> int | None:
+    """The degree of the cells, if Dirichlet data belong to a true boundary that they miss between their vertices."""
+    end = problem.time.end if problem.time else 0
+    for name, condition in problem.boundary.items():
+        if condition.kind == "dirichlet" and condition.value.expressions != exact.expressions:
+            for p in patches(mesh, 2, name):
+                if np.abs(condition.value(*p.x, t=end) - exact(*p.x)).max() > ROUND_OFF * size:
+                    return geometry_basis(mesh.blocks[p.block]).degree
+    return None
 
 
 def _of_functions(
@@ -58,8 +71,6 @@ def _of_functions(
         level = _on_mesh(mesh, exact, errors=errors.norms, peak=errors.peak, interpolation_errors=best, solver=info)
         level.error_map = error_map(mesh, errors.by_cell)
         level.dofs = level.solver.pop("unknowns", len(solution.values))
-        if (hessian := level.exact_norms["H2semi"]) and (study.case.study.regularity or 2) > 1:
-            level.scaled_errors = {norm: (level.errors[norm] or 0) / hessian for norm in ("L2", "H1")}
         levels.append(level)
     return levels
 

@@ -88,7 +88,10 @@ def timed(study: Study, step: Step, dt: float | None = None) -> Step:
         elif h and time.dt:
             dt = step_at(time.dt[0], h)
         elif h:  # the error of the scheme then falls as fast as that of the elements
-            dt = time.end * math.pow(h, spatial_orders(study)["L2"] / time_order(study))
+            mesh = study.case.mesh
+            dim = DOMAINS.get(mesh.domain or "")
+            length = volume_of(mesh.domain or "", mesh.bounds) ** (1 / dim) if dim else 4 * max(mesh.h)
+            dt = time.end * math.pow(h / length, spatial_orders(study)["L2"] / time_order(study))
         elif step.recipe is None:
             return step
         else:

@@ -96,6 +96,8 @@ class Level(Entry):
     vertices: int | None = None
     dofs: int | None = None
     quality: Real = None
+    boundary_degree: int | None = None
+    """The degree of the cells, where they miss the boundary on which the Dirichlet data hold."""
     errors: dict[str, Real]
     scaled_errors: dict[str, Real] = {}
     """L2 and H1, divided by |u|_H²."""

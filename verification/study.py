@@ -74,6 +74,8 @@ def plan(cases: Iterable[str | Path | Case], **options: Any) -> list[Study]:
     known = [name for case in loaded for name in case.parameters]
     for name in set(changes.get("parameters", ())) - set(known):
         raise InputError(f'--param: no case of this run has a parameter "{name}"; {suggestion(name, known)}')
+    if ("dt" in changes or "scheme" in changes.get("options", ())) and not any(case.time for case in loaded):
+        raise InputError("no case of this run has a table [time], so it takes neither --dt nor a scheme")
     flags = []
     for option, value in changes.items():
         if option == "expected":

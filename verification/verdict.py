@@ -89,6 +89,8 @@ def judge(
         raise InputError(f"the size {sizes[repeated[0]]:g} is repeated")
     if len(sizes) > MAX_LEVELS:
         raise InputError(f"there are {len(sizes)} levels; the limit is {MAX_LEVELS}")
+    if not (hasattr(errors, "keys") and isinstance(expected, Mapping)):
+        raise InputError('errors and orders go by the name of their norm, as in judge(h, {"L2": errors}, {"L2": 2})')
     if not len(expected):
         raise InputError("no expected order is given")
     if tolerance is not None and not 0 <= tolerance < math.inf:
@@ -104,6 +106,8 @@ def judge(
             raise InputError(f"{norm} has a negative error; give its magnitude")
         if not 0 < order < math.inf:
             raise InputError(f"the expected order of {norm} must be positive, not {order}")
+        if tolerance is not None and tolerance >= order:
+            raise InputError(f"a tolerance of {tolerance:g} would pass any {norm}; it is in orders, not in per cent")
         lowest = floor.get(norm) if isinstance(floor, Mapping) else floor
         if lowest is not None and not 0 <= lowest < math.inf:
             raise InputError(f"the floor must be zero or more, not {lowest}")

@@ -132,6 +132,12 @@ def reported(numbers: Mapping[str, Any], study: Study, strict: bool) -> Reported
     """
     own = {"".join(words(name)): name for name in study.case.study.expected}
     found: dict[str, float] = {}
+    if not strict:
+        # A log may also print a maximum, an energy or a norm of the solution itself.
+        errors = {name for name in numbers if {"error", "err"}.intersection(words(name))}
+        others = {name for name in numbers if words(name) in (["h"], ["dofs"]) or "".join(words(name)) in own}
+        bare = {name for name in numbers if not {"max", "energy"}.intersection(words(name))}
+        numbers = {name: value for name, value in numbers.items() if name in (errors or bare) | others}
     for name, value in numbers.items():
         key = "".join(word for word in words(str(name)) if word not in ("error", "err", "norm", "e"))
         key = key.replace("seminorm", "semi")

@@ -35,6 +35,7 @@ class PointValues:
             e = np.abs(e - np.average(e, weights=self.weights) * up_to_constant)
             errors = {"L1": self.weights @ e, "L2": math.sqrt(self.weights @ e**2), "Linf": e.max()}
         sizes = {"Linf": np.abs(u).max(), "variation": np.ptp(u), "volume": self.weights.sum()}
+        sizes["extent"] = np.ptp(self.points, axis=0).max()
         return Level(
             h=self.h,
             dofs=len(e),

@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from ...cases.errors import InputError, suggestion
+from ...cases.formula import COORDINATES
 from ...cases.loading import located
 from ...cases.names import BOX_SIDES
 from ...cases.problem import Problem, derive_problem
@@ -22,6 +23,7 @@ from ...solver.solution import Solution, SolverError
 from ...solver.space import broken_space, lagrange_space
 from ..study import Study
 from ..tables.reading import parse_table
+from ..tables.table import Column
 from .outputs import at_points, finite
 from .point_values import PointValues, centroids, point_values
 
@@ -50,7 +52,7 @@ def read_solution(path: Path, study: Study, given: Mesh | None) -> Solution | Po
     """`given` is the mesh that the solver was given, if one ran. A file that cannot be read is an `InputError`."""
     name = study.case.solver.field if study.case.solver else None
     if path.suffix.lower() not in _MESH_SUFFIXES:
-        points, values = map(finite, _read_columns(path, name, given and given.dim))
+        points, values = map(finite, _read_columns(path, name, given.dim if given else _least_dim(study), bool(given)))
         return at_points(points, values, given, study) if given else point_values(points, values, None, study)
     raw = read_raw(path)
     mesh = mesh_of(replace(raw, groups=_transferred(given)) if given else raw, str(path))
@@ -93,8 +95,7 @@ def _transferred(given: Mesh) -> list[Group]:
 def _field_name(raw: RawMesh, name: str | None, path: Path) -> str:
     fields = {**raw.cell_data, **raw.point_data}
     if name is None:
-        real = [key for key, values in raw.point_data.items() if values.dtype.kind == "f"]
-        real = real or [key for key, values in raw.cell_data.items() if values.dtype.kind == "f"]
+        real = [key for key, values in fields.items() if values.dtype.kind == "f"]
         if len(real) != 1:
             held = f"the fields {', '.join(real)}; name one with field under [solver]" if real else "no scalar field"
             raise InputError(f"{path}: holds {held}")
@@ -104,8 +105,22 @@ def _field_name(raw: RawMesh, name: str | None, path: Path) -> str:
     return name
 
 
-def _read_columns(path: Path, name: str | None, dim: int | None) -> tuple[np.ndarray, np.ndarray]:
-    """The columns headed x, y, z, or else the first ones; and the column `name`, or else the one that is left."""
+def _least_dim(study: Study) -> int:
+    return max((d for d, x in enumerate(COORDINATES, 1) if study.case.exact.has(x)), default=1)
+
+
+def _axis(column: Column) -> int | None:
+    """x, X [m], coord_x and ParaView's Points:0 all head the first."""
+    names = [word for word in column.words if word not in ("points", "point", "coordinates", "coords", "coord", "m")]
+    axes = ["x", "y", "z"] if names == column.words or not "".join(names).isdigit() else ["0", "1", "2"]
+    return axes.index(names[0]) if len(names) == 1 and names[0] in axes else None
+
+
+def _read_columns(path: Path, name: str | None, dim: int, dim_is_known: bool) -> tuple[np.ndarray, np.ndarray]:
+    """The columns headed x, y, z, and the column `name` or the one that is left.
+
+    With no header, the coordinates come first. If there are more than `dim`, the others must be constant.
+    """
     data = read_bytes(path, MAX_MESH_BYTES)
     text = None if data.startswith(b"PK") else decode(data, str(path))
     head = data if text is None else "\n".join(text.split("\n", 200)[:200]).encode()
@@ -115,19 +130,25 @@ def _read_columns(path: Path, name: str | None, dim: int | None) -> tuple[np.nda
         table = parse_table(data, str(path))
     columns = [column for column in table.columns if any(cell for _, cell in column.cells)]
     value = table.find(name, "field") if name else None
-    axes = [column for axis in "xyz" for column in columns if column.words == [axis]]
-    axes = axes or columns[: dim or min(3, len(columns) - 1)]
-    rest = (
-        [column for column in columns if column not in axes and (column.heading or not axes[0].heading)] if axes else []
+    others = [column for column in columns if column is not value]
+    if headed := any(column.heading for column in columns):
+        axes = sorted((column for column in others if _axis(column) is not None), key=lambda column: _axis(column) or 0)
+        rest = [column for column in others if column not in axes and column.heading]
+    else:
+        axes, rest = (others[:dim], []) if value else (others[:-1], others[-1:])
+    unclear = InputError(
+        f"{path}: cannot tell the coordinates from the values; head the coordinates x, y, z, "
+        "and if more than one column is left, name the solution with field under [solver]"
     )
-    if len(axes) < (dim or 1) or (value is None and len(rest) != 1):
-        raise InputError(
-            f"{path}: expected columns of coordinates and one of values; name it with field under [solver]"
-        )
-    chosen = [*axes, value or rest[0]]
-    *x, values = (table.numbers(c) if numbers is None else numbers[:, c.position - 1] for c in chosen)
-    while len(x) > (dim or 1) and (dim or not np.ptp(x[-1])):
+    if not dim <= len(axes) <= 3 or (value is None and len(rest) != 1):
+        raise unclear
+    *x, values = (
+        table.numbers(c) if numbers is None else numbers[:, c.position - 1] for c in [*axes, value or rest[0]]
+    )
+    while len(x) > dim and not np.ptp(x[-1]):
         x.pop()
+    if len(x) > dim and (dim_is_known or not headed):
+        raise unclear
     return np.column_stack(x), np.asarray(values)
 
 

@@ -1,5 +1,6 @@
 """Finding the data rows and the header among rows of cells."""
 
+import itertools
 from collections import Counter
 from collections.abc import Sequence
 
@@ -101,10 +102,20 @@ def _fitted(row: Row, width: int, spans: list[Span] | None, place: str) -> list[
 
 
 def _header(above: Sequence[Row], texts: list[list[str]], spans: list[Span] | None) -> tuple[Row | None, list[str]]:
-    """The nearest line whose headings match the columns in number, or failing that in position."""
+    """The nearest line whose headings line up with the columns, or match them in number, or lie over them."""
     units = [row for row in above if all(not cell or cell[0] + cell[-1] in ("[]", "()", "--") for cell in row.cells)]
     candidates = [row for row in above if row not in units and 2 * sum(row.numeric) <= len(row.cells)]
-    for read in (_by_count, _by_position):
+    if spans and len(candidates) > 1 and len(candidates[-1].cells) == 1:
+        # pandas puts the name of its index on a line of its own.
+        headings = _by_count(candidates[-2], texts[1:], spans[1:])
+        if (
+            headings
+            and not _by_count(candidates[-2], texts, spans)
+            and candidates[-2].spans
+            and candidates[-2].spans[0][0]
+        ):
+            return candidates[-2], candidates[-1].cells + headings
+    for read in (_by_edges, _by_count, _by_position):
         for index in reversed(range(len(candidates))):
             if (headings := read(candidates[index], texts, spans)) and any(headings):
                 named = [heading for heading in headings if heading]
@@ -129,6 +140,16 @@ def _phrases(row: Row, join: str) -> list[tuple[str, Span]]:
     return phrases
 
 
+def _by_edges(row: Row, texts: list[list[str]], spans: list[Span] | None) -> list[str] | None:
+    """Headings that all start, or all end, exactly where a column does."""
+    for join, edge in itertools.product(("always", "never"), (1, 0)):
+        edges = {span[edge]: n for n, span in enumerate(spans or [])}
+        named = {edges.get(span[edge]): text for text, span in _phrases(row, join)} if spans else {}
+        if named and None not in named and len(named) >= max(2, len(texts) - 1):
+            return [named.get(n, "") for n in range(len(texts))]
+    return None
+
+
 def _by_count(row: Row, texts: list[list[str]], spans: list[Span] | None) -> list[str] | None:
     if spans is None:
         cells, used = row.cells, sum(any(column) for column in texts)
@@ -136,6 +157,9 @@ def _by_count(row: Row, texts: list[list[str]], spans: list[Span] | None) -> lis
             cells = ["", *cells]  # R writes no heading over its row numbers
         return (cells + [""] * len(texts))[: len(texts)] if 2 * sum(map(bool, cells)) > used else None
     values = [n for n, column in enumerate(texts) if not holds_rates(column)]
+    # A header that names its rates leaves out something else: the numbers of the rows.
+    if any(Column(0, cell, []).is_rate for cell in row.cells):
+        values = list(range(1, len(texts))) if texts[0][:2] in (["0", "1"], ["1", "2"]) else []
     for columns in (range(len(texts)), values):
         for join in ("always", "never", "suffix"):
             if len(phrases := _phrases(row, join)) == len(columns):

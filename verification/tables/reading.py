@@ -11,14 +11,15 @@ from pathlib import Path
 from ...cases.errors import InputError
 from ...cases.text import decode, read_bytes
 from .grid import table_of_rows
-from .numbers import is_number
+from .numbers import UNIT, is_number
 from .splitting import Row, clean_lines, split_rows
 from .table import Column, Table
 
 MAX_TABLE_BYTES = 2**23
 MAX_LINES = 100_000
 MAX_COLUMNS = 500
-_ASSIGNMENT = re.compile(r"[=:]\s*([^\s=:;|]+?)[,.)\]}]*(?=[\s;|]|,[^\W\d]|$)")
+_VALUE = rf"[1-9][0-9]{{0,2}}(?: [0-9]{{3}})+|[0-9]+ / [0-9]+|-?nan\(\w*\)|[^\s=:;|]+?(?: {UNIT}(?!\s*[=:]))?"
+_ASSIGNMENT = re.compile(rf"[=:]\s*({_VALUE})[,.)\]}}]*(?=[\s;|]|,[^\W\d]|$)")
 
 
 def read_table(source: str | Path) -> Table:
@@ -65,7 +66,7 @@ def assignments(text: str) -> dict[str, list[tuple[int, str]]]:
 
 
 def _workbook(data: bytes, place: str) -> Table:
-    """The first sheet that holds numbers."""
+    """The active sheet, or else the first visible one that holds numbers."""
     import openpyxl  # slow to load
 
     try:
@@ -73,7 +74,8 @@ def _workbook(data: bytes, place: str) -> Table:
             raise ValueError(f"it unpacks to more than the limit of {4 * MAX_TABLE_BYTES // 2**20} MB")
         with warnings.catch_warnings(action="ignore"):
             book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
-            for sheet in book.worksheets:
+            visible = [sheet for sheet in book.worksheets if sheet.sheet_state == "visible"]
+            for sheet in sorted(visible, key=lambda sheet: sheet is not book.active):
                 sheet.reset_dimensions()  # pyright: ignore[reportAttributeAccessIssue]
                 cells = zip(range(1, MAX_LINES + 2), sheet.iter_rows(values_only=True), strict=False)
                 rows = [Row(n, ["" if v is None else str(v).strip() for v in row[:MAX_COLUMNS]]) for n, row in cells]

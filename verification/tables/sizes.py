@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from ...cases.errors import InputError, suggestion
-from .numbers import GRID, is_number
+from .numbers import GRID
 from .table import Column, Table
 
 # In the order of preference.
@@ -49,7 +49,7 @@ def size_columns(table: Table, besides: Sequence[Column]) -> list[Column]:
 
     def varies(column: Column) -> bool:
         texts = [text for _, text in column.cells]
-        return len(set(texts)) > 1 and any(map(is_number, texts)) and "0" not in texts
+        return len(set(texts)) > 1 and "0" not in texts
 
     found = [column for column in table.columns if column not in besides and _kind(column) and varies(column)]
     return sorted(found, key=lambda column: list(_HEADINGS).index(_kind(column) or ""))

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 
 from ...cases.errors import InputError, suggestion
-from .numbers import decimal_signs, is_blank, is_number, to_number
+from .numbers import UNIT, decimal_signs, is_blank, is_number, split_unit, to_number
 
 _FILLERS = {"error", "errors", "err", "norm"}
 _RATE_WORDS = {"rate", "rates", "order", "eoc", "ratio", "slope", "reduction", "roc"}
@@ -93,8 +93,12 @@ class Table:
 
     def numbers(self, column: Column) -> list[float]:
         signs = decimal_signs(text for _, text in column.cells) or self._signs
-        values = []
+        values, units = [], {line: split_unit(text)[1] for line, text in column.cells}
+        for beside in self.columns[column.position : column.position + 1]:  # in aligned text, a unit is a column
+            units |= {line: text for line, text in beside.cells if line in units and re.fullmatch(UNIT, text)}
         for line, text in column.cells:
+            if units[line] != units[column.cells[0][0]] and is_number(text):
+                raise InputError(f"{self.place}, line {line}, {column}: the unit changes; write all rows in one")
             try:
                 values.append(to_number(text, signs))
             except ValueError as error:
