@@ -15,11 +15,8 @@ GRADIENT_NORMS = ("H1", "H1semi", "energy")
 
 
 def _orders(value: float, gradient: float, maximum: float | None = None) -> dict[str, float]:
-    return (
-        dict.fromkeys(VALUE_NORMS, value)
-        | dict.fromkeys(GRADIENT_NORMS, gradient)
-        | dict.fromkeys(("Linf", "l2nodal"), maximum or value)
-    )
+    pointwise = maximum or value
+    return {"L1": value, "L2": value, "Linf": pointwise, "l2nodal": pointwise} | dict.fromkeys(GRADIENT_NORMS, gradient)
 
 
 def _least(limits: list[dict[str, float]]) -> dict[str, float]:
