@@ -44,7 +44,7 @@ def conclude(study: Study, outcomes: Sequence[Level | Failure]) -> StudyResult:
     result.status, result.orders, result.message = whole.status, whole.orders, whole.message
     if verdict.status == Status.FAIL:
         result.diagnosis = " ".join(filter(None, [verdict.diagnosis, _IN_TIME * bool(study.case.time), locate(levels)]))
-        if study.variable == "h" and all(level.interpolation_errors for level in levels):
+        if all(level.interpolation_errors for level in levels):
             compare_with_interpolant(study, result)
     elif whole.status == Status.FAIL:
         result.diagnosis = DIAGNOSIS

@@ -29,7 +29,7 @@ def without_mesh_noise(study: Study, levels: Sequence[Level], verdict: Verdict) 
     errors = np.array([level.errors["Linf"] for level in levels])
     best = np.array([level.interpolation_errors["Linf"] for level in levels])
     h = np.array([level.h / levels[0].h for level in levels])
-    if study.variable != "h" or not best.all():
+    if not best.all():
         return verdict
     quotients = {"Linf": errors / best * h**order.expected}
     if judge(h, quotients, {"Linf": order.expected}, tolerance=study.case.study.tolerance, floor=0).status.ok:

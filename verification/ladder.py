@@ -45,10 +45,9 @@ class Ladder:
     study: Study
     steps: list[Step]
     budget: Budget | None
-    interpolant: bool
-    """Whether the interpolant of u is measured too."""
     outcomes: dict[Step, Level | Failure] = field(default_factory=dict)
     added: list[Step] = field(default_factory=list)
+    interpolants: list[Step] = field(default_factory=list)
     control: Step | None = None
     """The finest level again, with the mesh or the time step that the study holds fixed refined."""
     stopped: str = ""
@@ -59,7 +58,7 @@ class Ladder:
 
     @property
     def all_steps(self) -> list[Step]:
-        return self.steps + self.added + ([self.control] if self.control else [])
+        return self.steps + self.added + self.interpolants + ([self.control] if self.control else [])
 
     def begin(self, mesh: Mesh) -> None:
         """Checks the study on its first mesh."""
@@ -87,12 +86,27 @@ class Ladder:
             # Nobody asked for this level, which may be past a stability limit or the solver's memory.
             self.added.pop()
             self.stopped = last.message.splitlines()[0].rstrip(".")
-        result = conclude(self.study, [self.outcomes[s] for s in self.steps + self.added if s in self.outcomes])
+        solved = [step for step in self.steps + self.added if step in self.outcomes]
+        interpolants = [replace(step, interpolant=True) for step in solved]
+        for level, best in zip(map(self.outcomes.get, solved), map(self.outcomes.get, interpolants), strict=True):
+            # A solver may have used a mesh of its own, or given no function at all.
+            if (
+                isinstance(level, Level)
+                and isinstance(best, Level)
+                and not (level.note or best.note)
+                and math.isclose(level.h, best.h, rel_tol=1e-4)
+            ):
+                level.interpolation_errors = best.errors
+        result = conclude(self.study, [self.outcomes[step] for step in solved])
         failed = result.status == Status.FAIL and result.orders
-        if (failed or wavers_in_maximum(result.orders)) and not self.interpolant:
-            self.interpolant = True
-            self.outcomes.clear()
-            return
+        if (
+            (failed or wavers_in_maximum(result.orders))
+            and self.study.variable == "h"
+            and interpolants != self.interpolants
+        ):
+            self.interpolants = interpolants
+            if self.pending():
+                return
         if failed and (control := self._control()):
             self.control = control
             if control not in self.outcomes:

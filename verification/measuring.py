@@ -10,7 +10,6 @@ from ..cases.problem import Problem
 from ..solver.geometry import geometry_basis, measures, patches
 from ..solver.mesh import Mesh
 from ..solver.solution import Solution, SolverError
-from ..solver.space import lagrange_space
 from .norms import error_norms
 from .pictures import error_map
 from .record import Level
@@ -20,14 +19,12 @@ from .study import Study
 from .verdict import ROUND_OFF
 
 
-def measure(
-    study: Study, solved: Sequence[tuple[Problem, Output]], given: Mesh | None, interpolant: bool
-) -> list[Level]:
+def measure(study: Study, solved: Sequence[tuple[Problem, Output]], given: Mesh | None) -> list[Level]:
     """The levels for outputs of one kind and in one space. `given` is the mesh that the solver was given."""
     problem, first = solved[0]
     exact = study.exact(problem.dim)
     if isinstance(first, Solution):
-        levels = _of_functions(study, exact, [(p, s) for p, s in solved if isinstance(s, Solution)], interpolant)
+        levels = _of_functions(exact, [(p, s) for p, s in solved if isinstance(s, Solution)])
     elif isinstance(first, PointValues):
         levels = [first.level(exact, problem.up_to_constant)]
     else:
@@ -57,18 +54,11 @@ def _boundary_degree(problem: Problem, exact: Field, mesh: Mesh, size: float) ->
     return None
 
 
-def _of_functions(
-    study: Study, exact: Field, solved: Sequence[tuple[Problem, Solution]], interpolant: bool
-) -> list[Level]:
-    problem, first = solved[0]
-    mesh, best = first.space.mesh, {}
-    if interpolant:
-        space = lagrange_space(mesh, study.element.degree)
-        best = error_norms(exact, [(problem, Solution(space, exact(*space.points.T)))])[0].norms
-    levels = []
+def _of_functions(exact: Field, solved: Sequence[tuple[Problem, Solution]]) -> list[Level]:
+    mesh, levels = solved[0][1].space.mesh, []
     for (_, solution), errors in zip(solved, error_norms(exact, solved), strict=True):
         info = dict(solution.info)
-        level = _on_mesh(mesh, exact, errors=errors.norms, peak=errors.peak, interpolation_errors=best, solver=info)
+        level = _on_mesh(mesh, exact, errors=errors.norms, peak=errors.peak, solver=info)
         level.error_map = error_map(mesh, errors.by_cell)
         level.dofs = level.solver.pop("unknowns", len(solution.values))
         levels.append(level)

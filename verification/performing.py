@@ -9,6 +9,7 @@ from ..solver.builtin import solve
 from ..solver.mesh import Mesh
 from ..solver.processes import ProcessError, isolated
 from ..solver.solution import Solution, SolverError
+from ..solver.space import lagrange_space
 from .fields import vtu
 from .iteration import iteration_order
 from .measuring import measure
@@ -24,7 +25,7 @@ from .tasks import Failure, Task
 
 def perform(task: Task, mesh: Mesh | None) -> list[Level | Failure]:
     solver = task.studies[0].case.solver
-    if not (solver and isinstance(solver.python, str)):
+    if task.step.interpolant or not (solver and isinstance(solver.python, str)):
         return _perform(task, mesh)
     # In a process of its own, a solver that hangs or takes the interpreter down fails only its study.
     try:
@@ -59,7 +60,7 @@ def _perform(task: Task, mesh: Mesh | None) -> list[Level | Failure]:
     for batch in batches.values():
         start = time.perf_counter()
         try:
-            levels = measure(next(iter(batch)), list(batch.values()), mesh, task.interpolant)
+            levels = measure(next(iter(batch)), list(batch.values()), mesh)
         except SolverError as error:
             outcomes |= dict.fromkeys(batch, _failure(task, str(error)))
             continue
@@ -81,8 +82,14 @@ def _perform(task: Task, mesh: Mesh | None) -> list[Level | Failure]:
 def _solved(study: Study, step: Step, mesh: Mesh | None) -> tuple[Problem, Output]:
     if mesh is None:
         assert step.solution
-        return stored_solution(study, step.solution)
+        problem, output = stored_solution(study, step.solution)
+        if not (step.interpolant and isinstance(output, Solution)):
+            return problem, output
+        mesh = output.space.mesh
     problem, solver = study.problem(mesh, step.dt), study.case.solver
+    if step.interpolant:
+        space = lagrange_space(mesh, study.element.degree)
+        return problem, Solution(space, study.exact(mesh.dim)(*space.points.T))
     if solver is None:
         return problem, solve(problem, mesh, study.element)
     if solver.command:

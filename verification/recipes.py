@@ -54,6 +54,8 @@ class Step:
     recipe: Recipe | None
     solution: Path | None = None
     dt: float | None = None
+    interpolant: bool = False
+    """Whether the interpolant of u stands in for the solution."""
 
 
 def steps(study: Study) -> list[Step]:

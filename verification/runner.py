@@ -76,7 +76,7 @@ def run_studies(
     progress: Callable[[str], None] | None = None,
 ) -> Results:
     budget, threads = Budget() if refine is True else refine or None, threads or Threads()
-    ladders = {study: Ladder(study, steps(study), budget, study.case.solver is not None) for study in studies}
+    ladders = {study: Ladder(study, steps(study), budget) for study in studies}
     for study in studies:
         check_size(study, None, here=not scheduler)
 
@@ -86,7 +86,7 @@ def run_studies(
             number = ladders[study].all_steps.index(task.step) + 1
             write_files(vtu, {f"{file_stem(study.label)}-{number}.vtu": outcome._vtu})
             outcome._vtu = None
-        if progress:
+        if progress and not task.step.interpolant:
             progress(f"{study.label}: {_described(outcome, stored)}")
 
     def remaining(task: Task, mesh: Mesh | None) -> Task | None:
@@ -123,8 +123,8 @@ def _tasks(ladders: Sequence[Ladder], vtu: bool) -> list[Task]:
         study = ladder.study
         together = study if study.case.solver else (study.element, study.exact(3))
         for step in ladder.pending():
-            groups[step, ladder.interpolant, together].append(study)
-    return [Task(step, tuple(studies), interpolant, vtu) for (step, interpolant, _), studies in groups.items()]
+            groups[step, together].append(study)
+    return [Task(step, tuple(studies), vtu and not step.interpolant) for (step, _), studies in groups.items()]
 
 
 def _described(outcome: Level | Failure, stored: bool) -> str:

@@ -33,7 +33,6 @@ class Store:
             study.parameters,
             study.options,
             task.step,
-            task.interpolant,
             mesh.fingerprint,
             mesh.generator,
         )
@@ -41,7 +40,7 @@ class Store:
 
     def load(self, study: Study, task: Task, mesh: Mesh) -> Level | None:
         """None if the level is absent or damaged."""
-        if study.case.solver:
+        if study.case.solver or task.step.interpolant:
             return None
         name = self._name(study, task, mesh)
         with suppress(OSError, ValueError):
@@ -51,7 +50,7 @@ class Store:
         return None
 
     def save(self, study: Study, task: Task, mesh: Mesh, level: Level) -> None:
-        if study.case.solver:
+        if study.case.solver or task.step.interpolant:
             return
         name, text = self._name(study, task, mesh), level.model_dump_json()
         write_files(self.folder, {name: f"{_digest(name, text)}\n{text}"})

@@ -21,8 +21,6 @@ class Task:
 
     step: Step
     studies: tuple[Study, ...]
-    interpolant: bool = False
-    """Whether the interpolant of u is measured too."""
     vtu: bool = False
 
     @property
