@@ -24,7 +24,7 @@ def level(case: str, mesh: skfem.MeshTet, n: int, degree: int) -> None:
     element = (skfem.ElementTetP1, skfem.ElementTetP2)[degree - 1]()
     with stage("assemble and solve"):
         K = laplace.assemble(skfem.Basis(mesh, element, intorder=max(1, 2 * degree - 2)))
-        basis = skfem.Basis(mesh, element, intorder=5)
+        basis = skfem.Basis(mesh, element, intorder=2 * degree + 2)
         M = mass.assemble(basis)
         at_points = exact(case, np.asarray(basis.global_coordinates()))[0]
         load = skfem.LinearForm(lambda v, _: at_points * v).assemble(basis)

@@ -1,5 +1,6 @@
 """Each reader on an input of the usual size and on one ten times as large. See docs/limits.md."""
 
+import gc
 import tempfile
 import time
 from collections.abc import Callable
@@ -18,7 +19,7 @@ Reader = Callable[[], object]
 
 
 def formula(folder: Path, n: int) -> Reader:
-    return lambda: parse("+".join(f"sin({1000 * n + k}*x)*y" for k in range(25 * n)))
+    return lambda: parse("+".join(f"sin({1000 * n + k}*x)*y" for k in range(15 * n)))
 
 
 def case_file(folder: Path, n: int) -> Reader:
@@ -58,7 +59,7 @@ def record(folder: Path, n: int) -> Reader:
 
 
 READERS = {
-    "formula, 25 terms": formula,
+    "formula, 15 terms": formula,
     "case file, 100 sides": case_file,
     "CSV, 500 rows": table("{},{},{}\n", "run,h,e\n"),
     "aligned text": table("{:5} {:8} {:12}\n", "run h e\n"),
@@ -73,7 +74,9 @@ if __name__ == "__main__":
         seconds = []
         for n in (2, 1, 10):  # the first only loads the libraries
             with tempfile.TemporaryDirectory() as folder:
-                read, start = make(Path(folder), n), time.perf_counter()
+                read = make(Path(folder), n)
+                gc.collect()  # or the reader would pay for the garbage of writing its input
+                start = time.perf_counter()
                 read()
                 seconds.append(time.perf_counter() - start)
         print(f"{name}: {seconds[1]:.3f} s, and {seconds[2] / seconds[1]:.1f} times that at ten times the size")

@@ -14,9 +14,10 @@ from .topology import number_entities
 
 MAX_TEXT_BYTES = 2**28
 _COMMENT = re.compile(r"[%#!].*")
+Rows = list[tuple[int, tuple[float, ...]]]
 
 
-def number_rows(text: str, place: str) -> list[tuple[int, list[float]]]:
+def number_rows(text: str, place: str) -> Rows:
     """The line number and the numbers of each line. Comments are left out, and so is text above the first row."""
     if re.search(r"\d,\d", text := _COMMENT.sub("", text)) and "." not in text and re.search(r"\d[ \t;]+[-\d]", text):
         text = text.replace(",", ".")  # decimal commas
@@ -25,14 +26,14 @@ def number_rows(text: str, place: str) -> list[tuple[int, list[float]]]:
         cells = line.replace(",", " ").replace(";", " ").split()
         try:
             if cells:
-                rows.append((number, list(map(float, cells))))
+                rows.append((number, tuple(map(float, cells))))
         except ValueError:
             if rows or not cells[0][0].isalpha():
                 raise InputError(f'{place}, line {number}: expected numbers, not "{line.strip()[:60]}"') from None
     return rows
 
 
-def _array(rows: list[tuple[int, list[float]]], widths: tuple[int, ...], place: str) -> np.ndarray:
+def _array(rows: Rows, widths: tuple[int, ...], place: str) -> np.ndarray:
     width = len(rows[0][1]) if rows and len(rows[0][1]) in widths else widths[0]
     for line, values in rows:
         if len(values) != width:
@@ -43,7 +44,7 @@ def _array(rows: list[tuple[int, list[float]]], widths: tuple[int, ...], place: 
     return array
 
 
-def _nodes(numbers: np.ndarray, rows: list[tuple[int, list[float]]], first: int, count: int, place: str) -> np.ndarray:
+def _nodes(numbers: np.ndarray, rows: Rows, first: int, count: int, place: str) -> np.ndarray:
     """Node numbers that start at `first`, as indices."""
     bad = (numbers != np.round(numbers)) | (numbers < first) | (numbers >= first + count)
     for row, column in np.argwhere(bad)[:1]:
