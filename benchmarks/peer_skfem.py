@@ -20,11 +20,16 @@ def exact(case: str, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return s[0] * c[1] * c[2], np.pi * np.array([c[0] * c[1] * c[2], -s[0] * s[1] * c[2], -s[0] * c[1] * s[2]])
 
 
+def order_of(degree: int) -> int:
+    """From order 5 on, scikit-fem's rules on the tetrahedron are exact for one degree less than their order."""
+    return degree + (degree > 4)
+
+
 def level(case: str, mesh: skfem.MeshTet, n: int, degree: int) -> None:
     element = (skfem.ElementTetP1, skfem.ElementTetP2)[degree - 1]()
     with stage("assemble and solve"):
         K = laplace.assemble(skfem.Basis(mesh, element, intorder=max(1, 2 * degree - 2)))
-        basis = skfem.Basis(mesh, element, intorder=2 * degree + 2)
+        basis = skfem.Basis(mesh, element, intorder=order_of(2 * degree + 2))
         M = mass.assemble(basis)
         at_points = exact(case, np.asarray(basis.global_coordinates()))[0]
         load = skfem.LinearForm(lambda v, _: at_points * v).assemble(basis)
@@ -44,7 +49,7 @@ def level(case: str, mesh: skfem.MeshTet, n: int, degree: int) -> None:
         sums, largest = np.zeros((len(BETAS), 3)), np.zeros(len(BETAS))
         for cells in np.array_split(np.arange(mesh.nelements), mesh.nelements // 2000 + 1):
             part = skfem.Basis(
-                mesh, element, intorder=2 * degree + 4, elements=cells, dofs=basis.dofs, disable_doflocs=True
+                mesh, element, intorder=order_of(2 * degree + 4), elements=cells, dofs=basis.dofs, disable_doflocs=True
             )
             value, gradient = exact(case, np.asarray(part.global_coordinates()))
             for k, u in enumerate(solutions):
