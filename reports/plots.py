@@ -86,7 +86,8 @@ def _log_axes(axes: Any, x: Sequence[float], x_label: str, y_label: str) -> None
         axes.set_yticks(ticks, [f"10{str(n).translate(_SUPERSCRIPTS)}" for n in ticks])
     else:
         ticks = np.linspace(low, high, 6)[1:-1]
-        axes.set_yticks(ticks, [f"{10 ** min(tick, 300):.2g}" for tick in ticks])
+        digits = min(6, 2 - min(0, math.floor(math.log10(high - low))))
+        axes.set_yticks(ticks, [f"{10 ** min(tick, 300):.{digits}g}" for tick in ticks])
     shown = x[:: len(x) // 7 + 1]
     axes.set_xticks(_logarithms(shown), [f"{size:.3g}" if size < 1000 else f"{size:.0f}" for size in shown])
     axes.set(xlabel=printable(x_label), ylabel=printable(y_label))
@@ -118,14 +119,21 @@ def _errors(study: StudyResult, scaled: bool, axes: Any) -> Legend:
     if hollow:
         entries.append((axes.plot([], [], "o", color="0.4", markerfacecolor="white")[0], "left out of the fit"))
     if entries:
-        _log_axes(axes, h, study.variable, "error / H² seminorm of u" if scaled else "error")
+        _log_axes(
+            axes,
+            h,
+            study.variable,
+            "error / H² seminorm of u" if scaled else "condition number" if study.findings else "error",
+        )
     return entries
 
 
 def _measurement(study: StudyResult, measurement: Measurement, axes: Any) -> Legend:
     x = [getattr(level, measurement.against) or 1 for level in study.levels]
-    columns = {name: y for name, values in measurement.columns.items() if not np.isnan(y := _logarithms(values)).all()}
-    entries = [(axes.plot(_logarithms(x), y, **_style(n))[0], name) for n, (name, y) in enumerate(columns.items())]
+    columns = enumerate((name, _logarithms(values)) for name, values in measurement.columns.items())
+    entries = [
+        (axes.plot(_logarithms(x), y, **_style(n))[0], name) for n, (name, y) in columns if not np.isnan(y).all()
+    ]
     if entries:
         _log_axes(axes, x, measurement.against, measurement.title)
     return entries
@@ -163,7 +171,8 @@ def _over_time(study: StudyResult, history: History, constants: bool, axes: Any)
 
 
 def plots_of(study: StudyResult, history: History) -> list[Plot]:
-    plots = [Plot("errors", "Errors, with the observed orders", partial(_errors, study, False))]
+    title = "The condition number" if study.findings else "Errors, with the observed orders"
+    plots = [Plot("errors", title, partial(_errors, study, False))]
     if study.status != Status.EXACT and any(level.scaled_errors for level in study.levels):
         plots.append(Plot("scaled", "Errors divided by the H² seminorm of u", partial(_errors, study, True)))
     for n, measurement in enumerate(study.measurements, 1):

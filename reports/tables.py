@@ -7,6 +7,10 @@ from dataclasses import dataclass
 from ..verification.record import Order, Results, Status, StudyResult, file_stem
 
 UNDEFINED = "-"
+_INDIRECT = {
+    "bounded": "The nodal error is judged by Linf, which bounds it.",
+    "mesh noise": "Linf wavers only as the error of the interpolant does.",
+}
 _CONTROL = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
 
 
@@ -113,12 +117,12 @@ def order_cell(order: Order | None) -> str:
     if order is None or order.status == Status.EXACT:
         return "exact" if order else UNDEFINED
     mark = {Status.FAIL: "!", Status.INCONCLUSIVE: "?"}.get(order.status, "")
-    return f"{mark}{number(order.observed)}/{order.expected:.3g}{'*' * (order.pattern == 'bounded')}"
+    return f"{mark}{number(order.observed)}/{order.expected:.3g}{'*' * (order.pattern in _INDIRECT)}"
 
 
 def footnote(studies: Sequence[StudyResult]) -> str:
-    bounded = any(order.pattern == "bounded" for study in studies for order in study.orders.values())
-    return "* The nodal error is judged by Linf, which bounds it." * bounded
+    patterns = {order.pattern for study in studies for order in study.orders.values()}
+    return " ".join(f"* {text}" for pattern, text in _INDIRECT.items() if pattern in patterns)
 
 
 def summary_table(studies: Sequence[StudyResult]) -> Table:
