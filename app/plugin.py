@@ -1,5 +1,6 @@
 """The pytest plugin. It loads with every pytest run, so it imports nothing heavy until a study needs it."""
 
+import difflib
 import re
 from collections.abc import Generator, Iterator
 from contextlib import suppress
@@ -16,7 +17,7 @@ if TYPE_CHECKING:
     from ..verification.record import StudyResult
     from ..verification.study import Study
 
-_CASE_KEY = re.compile(r"""^\s*["']?exact["']?\s*=""", re.IGNORECASE | re.MULTILINE)
+_TEXT_KEY = re.compile(r"""^[ \t]*["']?(\w+)["']?[ \t]*=[ \t]*["']""", re.MULTILINE)
 _RECORDED = pytest.StashKey[list["StudyResult"]]()
 
 
@@ -33,12 +34,11 @@ def pytest_configure(config: pytest.Config) -> None:
 
 
 def pytest_collect_file(file_path: Path, parent: pytest.Collector) -> pytest.Collector | None:
-    """A case file is a TOML file that sets `exact` before any table, or has a table `[mesh]` as well."""
+    """A case file gives `exact` a formula before any table. A misspelt key must not take its tests away unseen."""
     if file_path.suffix.lower() == ".toml":
         with suppress(InputError):
-            text = read_text(file_path, 2**20)
-            top = re.split(r"(?m)^\s*\[", text, maxsplit=1)[0]
-            if _CASE_KEY.search(top) or re.search(r"(?im)^\s*\[(mesh|equation)\][^\0]*^\s*(domain|files) *=", text):
+            top = re.split(r"(?m)^[ \t]*\[", read_text(file_path, 2**20), maxsplit=1)[0]
+            if difflib.get_close_matches("exact", _TEXT_KEY.findall(top.lower()), cutoff=0.8):
                 return CaseFile.from_parent(parent, path=file_path)
     return None
 

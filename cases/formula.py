@@ -27,6 +27,8 @@ MAX_EXPONENT = 1000
 MAX_DERIVATIVE = 10_000
 MAX_BRANCHES = 3
 _MAX_BITS = 10_000
+_MAX_ROOT = 100
+"""SymPy looks for exact roots, which at high orders takes without end."""
 
 
 def symbol(name: str) -> Expr:
@@ -181,6 +183,8 @@ class _Parser:
 
 
 def _power(base: Expr, exponent: Expr) -> Expr:
+    if exponent.is_number and not (exponent.is_Rational and exponent.q <= _MAX_ROOT):
+        exponent = exponent.evalf(17)
     size = max((abs(float(n)) for n in _numeric_part(exponent)), default=1.0)
     inner = max((abs(float(n)) for p in base.atoms(sympy.Pow) for n in _numeric_part(p.exp)), default=1.0)
     bits = max((max(abs(n.p), n.q).bit_length() for n in base.atoms(sympy.Rational)), default=1)

@@ -93,6 +93,10 @@ def test_fields_have_the_shape_of_their_points_even_when_constant():
         problem.source(points)
 
 
+def test_roots_of_high_order_are_taken_in_floating_point():
+    assert float(parse("3^2^2^2e-3^32e-3^32")) == pytest.approx(3**4)
+
+
 def test_kinks_and_special_functions_evaluate():
     problem = study_of("abs(x - 1/2)^3 + erf(x)").problem(grid("interval"))
     t = np.array([0.1, 0.8])

@@ -16,7 +16,7 @@ h = ["1/8", "1/16", "1/32", "1/64"]
 
 @pytest.fixture
 def project(pytester):
-    pytester.makefile(".toml", mine=CASE, settings='name = "not a case"')
+    pytester.makefile(".toml", mine=CASE, settings='name = "not a case"\nexact = true\n[mesh]\nfiles = []')
     pytester.makepyfile(test_other="def test_other(): assert 1")
     return pytester
 
@@ -60,6 +60,11 @@ def test_a_bad_case_file_is_an_error_without_a_traceback(project):
     result = project.runpytest_subprocess()
     result.stdout.fnmatch_lines(['mine.toml, line 5: *did you mean "reaction"?'])
     assert result.ret != 0 and "InputError" not in result.stdout.str()
+
+
+def test_a_misspelt_exact_does_not_hide_the_case(project):
+    project.makefile(".toml", mine=CASE.replace("exact", "exakt"))
+    project.runpytest_subprocess().stdout.fnmatch_lines(['mine.toml, line 1: *did you mean "exact"?'])
 
 
 def test_nothing_heavy_loads_until_it_is_used(pytester):

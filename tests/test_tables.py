@@ -138,6 +138,7 @@ def test_kinds_of_size(table, text, options):
         ("dt unit L2\n2 ms 1\n1 ms 0.25\n500 us 0.06", {}, "line 4.*unit changes"),
         (CSV + "0.03125,2.5(4)", {}, "line 5.*not a number"),
         ("h,L2\na/2,1\na/4,0.25", {}, 'line 2.*"a/2" is not a number'),
+        ("a b\nc\n1\n2", {}, "no column"),
         ("nothing here", {}, "no table"),
     ],
 )

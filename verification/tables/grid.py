@@ -105,7 +105,7 @@ def _header(above: Sequence[Row], texts: list[list[str]], spans: list[Span] | No
     """The nearest line whose headings line up with the columns, or match them in number, or lie over them."""
     units = [row for row in above if all(not cell or cell[0] + cell[-1] in ("[]", "()", "--") for cell in row.cells)]
     candidates = [row for row in above if row not in units and 2 * sum(row.numeric) <= len(row.cells)]
-    if spans and len(candidates) > 1 and len(candidates[-1].cells) == 1:
+    if spans and len(spans) > 1 and len(candidates) > 1 and len(candidates[-1].cells) == 1:
         # pandas puts the name of its index on a line of its own.
         headings = _by_count(candidates[-2], texts[1:], spans[1:])
         if (
