@@ -112,6 +112,11 @@ def test_floors_and_gaps(errors, floor, status, levels):
     assert (verdict.status, verdict.orders["e"].levels) == (status, levels)
 
 
+def test_a_slight_shortfall_at_a_low_order_does_not_fail():
+    h, errors = with_rates([0.79, 0.83, 0.82, 0.86], ratio=1.5)
+    assert judge(h, {"H1": errors}, {"H1": 1}).status == "inconclusive"
+
+
 def test_the_tolerance_can_be_set():
     h, errors = with_rates([1.85] * 4)
     statuses = [judge(h, {"e": errors}, {"e": 2}, tolerance=t).status for t in (None, 0.05)]

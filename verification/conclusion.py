@@ -58,7 +58,9 @@ def _mismatch(study: Study, levels: Sequence[Level]) -> str:
             solver = study.case.solver
             if fine.mesh_fingerprint != coarse.mesh_fingerprint and solver and not solver.solutions:
                 return f"The solver returned the size h = {fine.h:.4g} on two levels; does it ignore its mesh?"
-            raise InputError(f"{study.case.name}: two levels have the same measured size, h = {fine.h:.4g}")
+            asked = [f"{level.requested_h:.4g}" for level in (coarse, fine) if level.requested_h]
+            which = f"the sizes {' and '.join(asked)} give" if asked else "two files hold"
+            raise InputError(f"{study.case.name}: {which} meshes of one size, h = {fine.h:.4g}; leave one of them out")
         if missing := set(coarse.errors) ^ set(fine.errors):
             return f"The solver's output changes between levels: only some give {', '.join(sorted(missing))}."
     return ""

@@ -49,12 +49,16 @@ CLOSING = 0.8
 
 @dataclass(frozen=True)
 class Evidence:
-    """Positive errors in one norm, held against an `order` with its `tolerance`."""
+    """Positive errors in one norm, held against an `order` with its `tolerance`.
+
+    A last step that falls short by no more than `slight` cannot fail.
+    """
 
     h: np.ndarray
     errors: np.ndarray
     order: float
     tolerance: float
+    slight: float
     pointwise: bool
 
     @property
@@ -105,7 +109,11 @@ class Evidence:
         closing = gaps[-1] < CLOSING * min(gaps[-2], np.median(gaps[min(steady, len(gaps) - 2) : -1]))
         if growth > FAIL_BEYOND * self.noise and not (closing and self.errors[-1] < self.errors[0]):
             return "divergence"
-        if against > FAIL_BEYOND * max(for_fail, self.zigzag / 2) and excess[-1] > 0 and not closing:
+        if (
+            against > FAIL_BEYOND * max(for_fail, self.zigzag / 2)
+            and gaps[-1] > max(tolerance, self.slight)
+            and not closing
+        ):
             if self.zigzag > FAIL_BEYOND * self.noise:  # one step then says nothing about a trend
                 return "lost order"
             if gaps[-1] > 0.75 * self.order:

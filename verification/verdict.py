@@ -172,12 +172,14 @@ def _judge_norm(
     lowest = ROUND_OFF if floor is None else floor
     if errors[used].max() <= lowest:
         return result("exact")
+    # Coarse meshes can hold a low order back by a fifth for several steps, where a fault costs at least a half.
+    slight = min(expected, 1) / 4 if tolerance is None else tolerance
     tolerance = default_tolerance(expected) if tolerance is None else tolerance
     errors = np.maximum(errors, max(lowest / 10, np.finfo(float).tiny))
     used = used[: _above_floor(h[used], errors[used], expected - tolerance, lowest)]
     if len(used) < 2:
         return result("noise" if errors[defined].max() <= 10 * lowest and len(h) > 1 else "too few levels")
-    evidence = Evidence(h[used], errors[used], expected, tolerance, is_pointwise(norm))
+    evidence = Evidence(h[used], errors[used], expected, tolerance, slight, is_pointwise(norm))
     pattern = evidence.pattern(alone)
     if floor is None and errors[used].max() < SOLVER_NOISE and pattern in ("divergence", "plateau"):
         pattern = "noise"
