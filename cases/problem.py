@@ -93,9 +93,14 @@ class Problem:
     @property
     def up_to_constant(self) -> bool:
         """Whether this is a pure Neumann problem, whose solutions differ by constants."""
-        free = all(c.kind != "dirichlet" and is_zero(c.robin) for c in self.boundary.values())
         sees_u = depends_on(self.diffusion, UNKNOWN) or depends_on(self.advection, UNKNOWN)
-        return free and is_zero(self.reaction) and not sees_u and self.time is None
+        return is_unanchored(self) and not sees_u
+
+
+def is_unanchored(problem: Problem) -> bool:
+    """Whether no side, reaction or initial value fixes the level of u."""
+    free = all(c.kind != "dirichlet" and is_zero(c.robin) for c in problem.boundary.values())
+    return free and is_zero(problem.reaction) and problem.time is None
 
 
 def _field(entries: Sequence[Expr], dim: int, parameters: Mapping[str, float], *shape: int) -> Field:

@@ -1,6 +1,7 @@
 """The one place where users' bytes become text."""
 
 import codecs
+import re
 from pathlib import Path
 
 from .errors import InputError
@@ -49,3 +50,8 @@ def decode(data: bytes, place: str) -> str:
 def read_text(path: Path, limit: int) -> str:
     """The decoded content of a file of at most `limit` bytes."""
     return decode(read_bytes(path, limit), str(path))
+
+
+def without_fortran_exponents(text: str) -> str:
+    """1.0D-03 as 1.0e-03, which Python and NumPy can read."""
+    return re.sub(r"(?<=\d)[dD](?=[+-]?\d)", "e", text)

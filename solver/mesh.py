@@ -81,3 +81,8 @@ class Mesh:
         for side in self.sides.values():
             digest.update(repr(side.labels).encode() + side.facets.tobytes())
         return digest.hexdigest()[:16]
+
+
+def in_space(points: np.ndarray) -> np.ndarray:
+    """Points (n, dim) with all three coordinates, as gmsh, VTK and a projection want them."""
+    return np.pad(points, ((0, 0), (0, 3 - points.shape[1])))

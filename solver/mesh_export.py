@@ -9,7 +9,7 @@ import numpy as np
 from ..cases.errors import InputError
 from .geometry import geometry_basis
 from .gmsh_session import gmsh_session
-from .mesh import Mesh
+from .mesh import Mesh, in_space
 from .meshio_files import MESHIO_TYPES
 from .space import lagrange_space
 
@@ -47,10 +47,6 @@ def _outward(mesh: Mesh, name: str) -> np.ndarray:
     return np.where(np.linalg.det(frame)[:, None] > 0, side.facets, side.facets[:, ::-1])
 
 
-def _in_space(points: np.ndarray) -> np.ndarray:
-    return np.pad(points, ((0, 0), (0, 3 - points.shape[1])))
-
-
 def _write_gmsh(mesh: Mesh, path: Path, version: float) -> Path:
     degree = max(geometry_basis(block).degree for block in mesh.blocks)
     space, dim = lagrange_space(mesh, degree), mesh.dim
@@ -58,7 +54,7 @@ def _write_gmsh(mesh: Mesh, path: Path, version: float) -> Path:
     with gmsh_session({"Mesh.MshFileVersion": version, "Mesh.Binary": 0}) as gmsh:
         model = gmsh.model
         domain = model.addDiscreteEntity(dim)
-        model.mesh.addNodes(dim, domain, np.arange(space.size) + 1, _in_space(space.points).ravel())
+        model.mesh.addNodes(dim, domain, np.arange(space.size) + 1, in_space(space.points).ravel())
         for index, block in enumerate(mesh.blocks):
             vertex_node[block.vertices.T] = space.dofs[index][: len(block.shape.vertices)]
         for name, side in mesh.sides.items():
@@ -90,7 +86,7 @@ def _write_meshio(mesh: Mesh, path: Path) -> Path:
     if path.suffix == ".mesh":
         meshio.Mesh(mesh.points, cells, cell_data={"medit:ref": tags}).write(path)
     else:
-        data = meshio.Mesh(_in_space(mesh.points), cells, cell_data={"side": tags})
+        data = meshio.Mesh(in_space(mesh.points), cells, cell_data={"side": tags})
         data.write(path, "vtk42" if path.suffix == ".vtk" else "vtu")
     return path
 

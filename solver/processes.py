@@ -25,10 +25,15 @@ class ProcessError(RuntimeError):
     """How a process ended, to follow its name, and then the end of its log."""
 
 
-def log_tail(log: Path, lines: int = 15) -> str:
+def log_end(log: Path, size: int) -> str:
+    """The last `size` bytes of a log."""
     with log.open("rb") as file:
-        file.seek(max(0, log.stat().st_size - 4000))
-        tail = file.read().decode(errors="replace").strip().splitlines()[-lines:]
+        file.seek(max(0, log.stat().st_size - size))
+        return file.read().decode(errors="replace")
+
+
+def log_tail(log: Path, lines: int = 15) -> str:
+    tail = log_end(log, 4000).strip().splitlines()[-lines:]
     return "\nThe end of its log:\n" + "\n".join(f"  {line}" for line in tail) if tail else ""
 
 

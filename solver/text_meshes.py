@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from ..cases.errors import InputError
-from ..cases.text import read_text
+from ..cases.text import read_text, without_fortran_exponents
 from .mesh_building import Group
 from .raw_mesh import RawMesh
 from .shapes import SHAPES
@@ -22,7 +22,7 @@ def number_rows(text: str, place: str) -> Rows:
     if re.search(r"\d,\d", text := _COMMENT.sub("", text)) and "." not in text and re.search(r"\d[ \t;]+[-\d]", text):
         text = text.replace(",", ".")  # decimal commas
     rows = []
-    for number, line in enumerate(re.sub(r"(?<=\d)[dD](?=[+-]?\d)", "e", text).split("\n"), 1):
+    for number, line in enumerate(without_fortran_exponents(text).split("\n"), 1):
         cells = line.replace(",", " ").replace(";", " ").split()
         try:
             if cells:

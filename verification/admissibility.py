@@ -7,7 +7,7 @@ from sympy.core.relational import Relational
 from ..cases.field import Field, evaluate, gradient, is_zero, substitute
 from ..cases.formula import TIME, Expr, spelt, symbol
 from ..cases.loading import located
-from ..cases.problem import at_exact, exact_flux, exact_solution
+from ..cases.problem import Problem, at_exact, exact_flux, exact_solution, is_unanchored
 from ..cases.values import CaseError, Place, to_formula
 from ..solver.coefficients import on_patch
 from ..solver.geometry import Patch, cell_patches, patches
@@ -18,37 +18,34 @@ from .study import Study
 _DECAYED = 1e-6
 
 
-def check_study(study: Study, mesh: Mesh) -> None:
+def check_study(study: Study, problem: Problem, mesh: Mesh) -> None:
     """Raises `InputError` unless the data are finite and the diffusion is positive definite."""
     with located(study.case):
         if is_zero(study.exact(mesh.dim)):
             when = "at the final time" if study.case.time else "everywhere"
             raise CaseError(("exact",), f"is zero {when}, which a solver that does nothing would get right")
-        problem = study.problem(mesh)
         if problem.time and _size(study.exact(mesh.dim), mesh) < _DECAYED * _size(problem.time.initial, mesh):
             raise CaseError(("exact",), "has decayed to nothing by the final time, where its errors would be round-off")
-        free = all(c.kind != "dirichlet" and is_zero(c.robin) for c in problem.boundary.values())
-        if free and is_zero(problem.reaction) and not (problem.time or problem.up_to_constant):
+        if is_unanchored(problem) and not problem.up_to_constant:
             raise CaseError(("boundary",), "with Neumann sides alone, this equation has a whole family of solutions")
         for t in np.linspace(0, study.case.time.end, 4) if study.case.time else [0]:
-            _check_at(study, mesh, {TIME: to_formula(float(t))})
+            _check_at(study, problem, mesh, {TIME: to_formula(float(t))})
 
 
 def _size(field: Field, mesh: Mesh) -> float:
     return max(np.abs(field(*p.x)).max() for p in patches(mesh, 4))
 
 
-def is_monotone(study: Study, mesh: Mesh) -> bool:
+def is_monotone(problem: Problem, exact: Field, mesh: Mesh) -> bool:
     """False for a steady reaction term that falls with u anywhere in reach, which allows several solutions."""
-    problem, exact = study.problem(mesh), study.exact(mesh.dim)
     if problem.linearisation is None or problem.time:
         return True
     x, reach = next(patches(mesh, 1)).x, np.linspace(-2, 2, 17) * _size(exact, mesh)
     return not any((problem.linearisation.lower_by_u(*x, u=u, grad=gradient(exact)(*x)) < 0).any() for u in reach)
 
 
-def _check_at(study: Study, mesh: Mesh, time: dict[Expr, Expr]) -> None:
-    case, problem = study.case, study.problem(mesh)
+def _check_at(study: Study, problem: Problem, mesh: Mesh, time: dict[Expr, Expr]) -> None:
+    case = study.case
     state = at_exact(case, mesh.dim)
 
     def now(field: Field) -> Field:

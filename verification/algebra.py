@@ -60,9 +60,9 @@ def study_solvers(
             check_size(study, None, here=True)
             recipes = list(dict.fromkeys(step.recipe for step in steps(study) if step.recipe))
             meshes |= {recipe: recipe.build() for recipe in recipes if recipe not in meshes}
-            if not recipes or study.problem(meshes[recipes[0]]).linearisation:
+            if not recipes or (problem := study.problem(meshes[recipes[0]])).linearisation:
                 raise InputError(f"{study.case.name}: solvers needs a linear problem with its meshes")
-            check_study(study, meshes[recipes[0]])
+            check_study(study, problem, meshes[recipes[0]])
             rows = []
             for mesh in sorted((meshes[recipe] for recipe in recipes), key=lambda mesh: -measures(mesh).h):
                 rows.append(_level(study, mesh))

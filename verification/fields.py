@@ -9,6 +9,7 @@ import numpy as np
 from ..cases.field import Field
 from ..solver.elements import lagrange
 from ..solver.geometry import cell_patches
+from ..solver.mesh import in_space
 from ..solver.meshio_files import MESHIO_TYPES
 from ..solver.refinement import refine_mesh
 from ..solver.solution import Solution
@@ -26,7 +27,7 @@ def vtu(solution: Solution, exact: Field) -> bytes:
         values[space.dofs[p.block][:, p.cells]] = solution.space.values(solution.values, p)
     shown, u = refine_mesh(mesh) if space.degree > 1 else mesh, exact(*space.points.T)
     cells: Any = [(MESHIO_TYPES[block.shape.name], block.vertices) for block in shown.blocks]
-    points = np.pad(shown.points, ((0, 0), (0, 3 - mesh.dim)))
+    points = in_space(shown.points)
     with tempfile.TemporaryDirectory() as folder:
         meshio.Mesh(points, cells, {"solution": values, "exact": u, "error": u - values}).write(Path(folder, "u.vtu"))
         return Path(folder, "u.vtu").read_bytes()

@@ -63,12 +63,11 @@ class Ladder:
     def begin(self, mesh: Mesh) -> None:
         """Checks the study on its first mesh."""
         if not self.pictures:
-            check_study(self.study, mesh)
-            self.unique = is_monotone(self.study, mesh)
-            problem = statement(
-                self.study.problem(mesh), exact_solution(self.study.case, self.study.parameters, mesh.dim)
-            )
-            self.pictures = {"problem": problem, "mesh_picture": mesh.shared("picture", lambda: mesh_picture(mesh))}
+            study, problem = self.study, self.study.problem(mesh)
+            check_study(study, problem, mesh)
+            self.unique = is_monotone(problem, study.exact(mesh.dim), mesh)
+            stated = statement(problem, exact_solution(study.case, study.parameters, mesh.dim))
+            self.pictures = {"problem": stated, "mesh_picture": mesh.shared("picture", lambda: mesh_picture(mesh))}
 
     def pending(self) -> list[Step]:
         """A user's solver gets one level at a time, so that a crash or a hang costs only the coarsest."""

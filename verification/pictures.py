@@ -10,7 +10,7 @@ from ..cases.field import Field, is_zero
 from ..cases.formula import spelt
 from ..cases.problem import Problem
 from ..solver.geometry import block_nodes, measures
-from ..solver.mesh import Mesh
+from ..solver.mesh import Mesh, in_space
 from .record import ErrorMap, Statement
 
 _MOST_POLYGONS = 2500
@@ -39,7 +39,7 @@ def mesh_picture(mesh: Mesh) -> list[str]:
     if mesh.dim == 3:
         cells, points = [side.facets for side in mesh.sides.values()], mesh.points @ _VIEW.T
     else:
-        cells, points = [block.vertices for block in mesh.blocks], np.pad(mesh.points, ((0, 0), (0, 3 - mesh.dim)))
+        cells, points = [block.vertices for block in mesh.blocks], in_space(mesh.points)
     if sum(map(len, cells)) > _MOST_POLYGONS:
         return []
     xy = np.rint((points[:, :2] - points[:, :2].min(axis=0)) * 999 / np.ptp(points[:, :2], axis=0).max()).astype(int)

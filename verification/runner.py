@@ -9,13 +9,12 @@ from typing import Any
 from ..cases.case import Case
 from ..cases.errors import InputError
 from ..cases.names import CORE_CASES
-from ..solver.limits import machine_memory
 from ..solver.mesh import Mesh
 from .ladder import Budget, Ladder
 from .provenance import recorded
 from .recipes import check_size, steps
 from .record import Level, Results, file_stem
-from .scheduling import Threads, default_jobs
+from .scheduling import Threads
 from .store import Store
 from .study import Study, plan
 from .tasks import Failure, Task
@@ -61,7 +60,8 @@ def run(
     studies = plan(cases or CORE_CASES, elements=elements, parameters=parameters, h=h, dim=dim, **changes)
     if (jobs is not None and jobs < 1) or (memory is not None and not memory > 0):
         raise InputError("--jobs and --memory must be positive")
-    threads = Threads(jobs or default_jobs(), memory * 1e9 if memory else machine_memory() / 2)
+    threads = Threads()
+    threads.jobs, threads.memory = jobs or threads.jobs, memory * 1e9 if memory else threads.memory
     store = Store(Path(cache)) if cache else None
     return run_studies(studies, refine, threads, scheduler, store, Path(vtu) if vtu else None, progress)
 

@@ -18,7 +18,7 @@ from ...cases.values import CaseError
 from ...solver.geometry import measures
 from ...solver.mesh import Mesh
 from ...solver.mesh_export import write_mesh
-from ...solver.processes import ProcessError, log_tail, run_process
+from ...solver.processes import ProcessError, log_end, log_tail, run_process
 from ...solver.solution import SolverError
 from ..recipes import Step
 from ..study import Study
@@ -59,9 +59,7 @@ def run_command(study: Study, step: Step, problem: Problem, mesh: Mesh) -> Outpu
 
 
 def _read(output: Path | None, log: Path, start: float, study: Study, mesh: Mesh) -> Output:
-    with log.open("rb") as file:
-        file.seek(max(0, log.stat().st_size - 2**20))
-        printed = assignments(file.read().decode(errors="replace"))
+    printed = assignments(log_end(log, 2**20))
     try:
         numbers = {
             key: [to_number(text, {"."}) for _, text in cells if is_number(text)] for key, cells in printed.items()

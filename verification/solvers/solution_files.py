@@ -1,7 +1,6 @@
 """Solutions in files: fields on a mesh, or tables of coordinates and values."""
 
 import io
-import re
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -12,7 +11,7 @@ from ...cases.formula import COORDINATES
 from ...cases.loading import located
 from ...cases.names import BOX_SIDES
 from ...cases.problem import Problem, derive_problem
-from ...cases.text import decode, read_bytes
+from ...cases.text import decode, read_bytes, without_fortran_exponents
 from ...solver.geometry import measures
 from ...solver.locating import nearest
 from ...solver.mesh import Mesh
@@ -154,7 +153,7 @@ def _read_columns(path: Path, name: str | None, dim: int, dim_is_known: bool) ->
 
 def _plain_numbers(text: str, first_line: int, width: int) -> np.ndarray | None:
     """The fast way, for a long table that is nothing but numbers under its header."""
-    text = re.sub(r"(?<=\d)[dD](?=[+-]?\d)", "e", text)
+    text = without_fortran_exponents(text)
     for delimiter in (None, ","):
         try:
             numbers = np.loadtxt(io.StringIO(text), delimiter=delimiter, skiprows=first_line - 1, ndmin=2)
