@@ -1,26 +1,14 @@
 """The campaign in NGSolve, on all cores, with matrices and loads shared between the values of β."""
 
-import netgen.meshing
 import ngsolve as ng
 import numpy as np
-from campaign import BETAS, CASES, DIVISIONS, JACOBI_BETA, ON_SIDE, TOLERANCE, cube, finish, record, stage
+from campaign import BETAS, CASES, DIVISIONS, JACOBI_BETA, TOLERANCE, finish, record, stage
 from ngsolve import cos, dx, grad, pi, sin, x, y, z
 from ngsolve.comp import IntegrationRuleSpace
+from ngsolve_mesh import make_mesh
 
 EXACT = {"x2y2z2": (x - 0.5) ** 2 + (y - 0.5) ** 2 + (z - 0.5) ** 2, "sincosd": sin(pi * x) * cos(pi * y) * cos(pi * z)}
-DIRICHLET = {"x2y2z2": "x|rest", "sincosd": "x"}
-
-
-def make_mesh(n: int) -> ng.Mesh:
-    points, cells, facets = cube(n)
-    mesh = netgen.meshing.Mesh(dim=3)
-    mesh.AddPoints(points)
-    mesh.AddElements(dim=3, index=mesh.AddRegion("cube", dim=3), data=cells, base=0)
-    on_x = np.ptp(points[facets, 0], axis=1) < ON_SIDE
-    on_x &= np.abs(points[facets[:, 0], 0] - 0.5) > 0.5 - ON_SIDE
-    for name, chosen in (("x", on_x), ("rest", ~on_x)):
-        mesh.AddElements(dim=2, index=mesh.AddRegion(name, dim=2), data=facets[chosen], base=0)
-    return ng.Mesh(mesh)
+DIRICHLET = {"x2y2z2": "x0|x1|rest", "sincosd": "x0|x1"}
 
 
 def on_vertices(space: ng.H1, case: str) -> tuple[ng.BaseMatrix, object]:
