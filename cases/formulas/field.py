@@ -12,6 +12,10 @@ from sympy.printing.numpy import NumPyPrinter, SciPyPrinter
 
 from .building import builder
 from .grammar import COORDINATES, GRADIENT, NORMAL, TIME, UNKNOWN, VARIABLES, Expr
+from .slots import Slot, slots_in
+
+State = Callable[[Slot], np.ndarray]
+"""The values of the unknowns at some points."""
 
 _BY_TANGENTS = {
     "half_tan": lambda a: np.tan(0.5 * a),
@@ -22,15 +26,16 @@ _BY_TANGENTS = {
 
 @lru_cache(maxsize=1024)
 def _compiled(expressions: tuple[Expr, ...]) -> Callable[..., list[Any]]:
-    # Only VARIABLES and numbers are left by now, so no text of the user's reaches the generated code.
+    # Only VARIABLES, slots and numbers are left by now, so no text of the user's reaches the generated code.
     functions = {type(call).__name__ for e in expressions for call in e.atoms(sympy.Function)}
     elementary = all(hasattr(np, name) or name == "Piecewise" for name in functions)
     if elementary:
         printer, modules = _float_printer(NumPyPrinter), [_BY_TANGENTS, np]
     else:
         printer, modules = _float_printer(SciPyPrinter), [_BY_TANGENTS, "scipy", "numpy"]
-    rewritten = [_by_tangents(e) for e in expressions]
-    return sympy.lambdify(VARIABLES, rewritten, modules, printer, cse=True, docstring_limit=0)
+    named = {slot.symbol: sympy.Symbol(f"slot{n}") for n, slot in enumerate(slots_in(*expressions))}
+    rewritten = [_by_tangents(e).xreplace(named) for e in expressions]
+    return sympy.lambdify([*VARIABLES, *named.values()], rewritten, modules, printer, cse=True, docstring_limit=0)
 
 
 def _float_printer(base: type) -> Any:
@@ -125,6 +130,10 @@ class Field:
     def _symbols(self) -> frozenset[Expr]:
         return frozenset().union(*(e.free_symbols for e in self.expressions))
 
+    @cached_property
+    def _slots(self) -> tuple[Slot, ...]:
+        return slots_in(*self.expressions)
+
 
 @dataclass(frozen=True)
 class Absent(Field):
@@ -152,6 +161,17 @@ def is_zero(field: Field) -> bool:
     return all(e == 0 for e in field.expressions)
 
 
+def entries_of(field: Field) -> tuple[Expr, ...]:
+    """With the parameters as symbols."""
+    return field._entries
+
+
+def with_entries(field: Field, entries: Sequence[Expr], *shape: int) -> Field:
+    """Another field in the same dimension and parameters."""
+    used = set().union(*(entry.free_symbols for entry in entries))
+    return Field(tuple(entries), field.dim, shape, tuple(pair for pair in field._parameters if pair[0] in used))
+
+
 def substitute(field: Field, values: dict[Expr, Expr]) -> Field:
     return replace(field, _entries=tuple(entry.xreplace(values) for entry in field._entries))
 
@@ -164,7 +184,13 @@ def _check_keywords(field: Field, t: Any, u: Any, grad: Any, normal: Any) -> Non
 
 
 def evaluate(
-    field: Field, x: Sequence[Any] | np.ndarray, t: Any = None, u: Any = None, grad: Any = None, normal: Any = None
+    field: Field,
+    x: Sequence[Any] | np.ndarray,
+    t: Any = None,
+    u: Any = None,
+    grad: Any = None,
+    normal: Any = None,
+    state: State | None = None,
 ) -> list[Any]:
     """The entries of a field, row by row. One that is constant stays a number."""
     _check_keywords(field, t, u, grad, normal)
@@ -174,9 +200,10 @@ def evaluate(
         return components + [0.0] * (3 - len(components))
 
     t = None if t is None else np.asarray(t, dtype=float)
+    unknowns = [state(slot) for slot in field._slots] if state else []
     # Both arms of a branch are computed everywhere, also where one of them is undefined.
     with np.errstate(all="ignore"):
-        return field._function(*padded(x), t, u, *padded(grad), *padded(normal))
+        return field._function(*padded(x), t, u, *padded(grad), *padded(normal), *unknowns)
 
 
 @lru_cache(maxsize=1024)
