@@ -53,6 +53,8 @@ class Divergence:
 
     value: Expr
     flux: tuple[Expr, ...]
+    hoop: Expr = sympy.S.Zero
+    """In axisymmetric coordinates, what the div of a matrix has beyond that of its row."""
 
 
 @dataclass
@@ -107,7 +109,8 @@ class Calculus:
         if e in self.divergences:
             divergence = self.divergences[e]
             flux = tuple(self.derivative(entry, variable) for entry in divergence.flux)
-            return self._symbol_for(Divergence(self.derivative(divergence.value, variable), flux))
+            value, hoop = (self.derivative(entry, variable) for entry in (divergence.value, divergence.hoop))
+            return self._symbol_for(Divergence(value, flux, hoop))
         if e.is_Symbol:
             jet = self.jets[e]
             return self.symbol_of(replace(jet, by="".join(sorted(jet.by + variable.name))))
@@ -154,7 +157,10 @@ class Calculus:
             return values
         symbols = np.empty(values.shape, dtype=object)
         for index in np.ndindex(values.shape):
-            symbols[index] = self._symbol_for(Divergence(values[index], tuple(a[index][: self.dim])))
+            flux = tuple(a[index][: self.dim])
+            is_radial = self.axisymmetric and index == (0,)
+            hoop = -a[HOOP, HOOP] / COORDINATES[0] if is_radial else sympy.S.Zero
+            symbols[index] = self._symbol_for(Divergence(values[index], flux, hoop))
         return symbols
 
     def _symbol_for(self, divergence: Divergence) -> Expr:
@@ -163,7 +169,7 @@ class Calculus:
         return own
 
     def split(self, e: Expr) -> tuple[tuple[Expr, ...], Expr]:
-        """F and S with e = −div F + S in Cartesian coordinates. c div G is div(c G) − G·∇c, so F gets −c G."""
+        """F and S with e = −div F + S, for the div of a vector. c div G is div(c G) − G·∇c, so F gets −c G."""
         flux, rest = [sympy.S.Zero] * self.dim, sympy.S.Zero
         taken = {}
         for own in sorted(e.free_symbols & self.divergences.keys(), key=str):
@@ -171,6 +177,7 @@ class Calculus:
             if factor.free_symbols & self.divergences.keys():  # as in div(G)², which no flux gives
                 continue
             taken[own] = sympy.S.Zero
+            rest += factor * self.divergences[own].hoop
             for d, entry in enumerate(self.divergences[own].flux):
                 flux[d] -= factor * entry
                 rest -= entry * self.derivative(factor, COORDINATES[d])
