@@ -13,6 +13,7 @@ from .formulas.field import Absent, Field, is_zero
 from .formulas.grammar import COORDINATES, GRADIENT, TIME, Expr
 from .names import DOMAINS
 from .scalar_form import Linearisation, coefficients_of, why_not_scalar
+from .second_order import LeftSide, first_order_balances, has_flux, in_slots, why_not_second_order
 from .sections import Equation
 from .system import System, system_of
 from .values import CaseError
@@ -89,6 +90,7 @@ class Problem:
     """Whether x is the radius and y the axis."""
     definitions: Mapping[str, Field] = dataclasses.field(default_factory=dict)
     """Those under [define] that the equations use and that hold no field, such as a viscosity."""
+    _left_sides: tuple[LeftSide, ...] = ()
 
     @property
     def up_to_constant(self) -> bool:
@@ -99,6 +101,11 @@ class Problem:
 def has_coefficients(problem: Problem) -> bool:
     """Whether the problem is one scalar equation of second order, with a diffusion, an advection and a reaction."""
     return not isinstance(problem.diffusion, Absent)
+
+
+def left_sides(problem: Problem) -> tuple[LeftSide, ...]:
+    """One for each component of each field that has an equation. Empty unless the system is of second order."""
+    return problem._left_sides
 
 
 def is_unanchored(problem: Problem) -> bool:
@@ -147,12 +154,20 @@ def why_unsolved(case: Case, dim: int | None = None) -> str:
 
 
 def _why_unsolved(case: Case, system: System) -> str:
-    if reason := why_not_scalar(system):
+    if reason := why_not_second_order(case, system):
         return reason
-    if case.time and not case.time.scheme:
+    if case.time is None:
+        return ""
+    if not case.time.scheme:
         return "it names no scheme under [time]"
-    if case.time and case.time.order != system.time_order():
+    if case.time.order != system.time_order():
         return f"its scheme is for a derivative in time of order {case.time.order}, not {system.time_order()}"
+    for scheme in case.time.scheme:
+        for name, balances in system.equations.items():
+            jets = system.calculus.jets_in(balance.whole for balance in balances)
+            has_rate = any(jet.name == name and jet.time_order == case.time.order for jet in jets)
+            if not has_rate and 2 * case.time.order * scheme_weight(case, scheme) < 1:
+                return f"the equation of {name} is a constraint, under which {scheme} is unstable for any step"
     return ""
 
 
@@ -219,8 +234,19 @@ def derive_problem(
         fields=fields,
         axisymmetric=case.axisymmetric,
         definitions={name: field(list(value.flat), *value.shape) for name, value in system.coefficients().items()},
+        _left_sides=tuple(_left_sides(case, system, boundaries, field)),
         **coefficients,  # pyright: ignore[reportArgumentType]
     )
+
+
+def _left_sides(
+    case: Case, system: System, boundaries: Mapping[str, Mapping[str, Condition]], field: Callable[..., Field]
+) -> Iterator[LeftSide]:
+    for name, balances in first_order_balances(case, system).items():
+        free = _free_components(system, name, boundaries, field, binds=has_flux(balances))
+        for index, balance in enumerate(balances):
+            flux = field([in_slots(system, entry) for entry in balance.flux], system.dim)
+            yield LeftSide(name, index, flux, field([in_slots(system, balance.rest)]), free[index])
 
 
 def _at_start(system: System, name: str, derivatives: int, field: Callable[..., Field]) -> Field:
@@ -256,10 +282,11 @@ def _field_data(
     field, shape = system.field_maker(parameters), system.shapes[name]
     up_to_constant = case.unknowns[name].up_to_constant
     if up_to_constant is None:
-        free = _free_components(case, system, name, boundaries, field)
+        free = _free_components(system, name, boundaries, field, _data_bind(case, system, name))
         up_to_constant = all(free)
         if any(free) and not up_to_constant:
-            cause = f"nothing fixes the {'xyz'[free.index(True)]} component; fix it on a side, or set up_to_constant"
+            axis, remedy = "xyz"[free.index(True)], "fix it on a side, or set up_to_constant"
+            cause = f"nothing fixes the {axis} component, so a rigid motion along {axis} is free; {remedy}"
             raise CaseError(case.place(name, "boundary"), cause)
     return FieldData(
         shape=shape,
@@ -271,22 +298,27 @@ def _field_data(
     )
 
 
+def _data_bind(case: Case, system: System, name: str) -> bool:
+    """The Dirichlet data of a pressure are only offered.
+
+    They bind for a field whose equation is of second order in it, if the case asks for them, or if nothing else could.
+    """
+    own_jets = system.calculus.jets_in(balance.whole for balance in system.equations.get(name, ()))
+    second_order = system.has_flux(name) or any(jet.name == name and jet.space_order > 1 for jet in own_jets)
+    return second_order or bool(case.unknowns[name].boundary) or len(system.equations) == 1
+
+
 def _free_components(
-    case: Case,
     system: System,
     name: str,
     boundaries: Mapping[str, Mapping[str, Condition]],
     field: Callable[..., Field],
+    binds: bool,
 ) -> list[bool]:
-    """For each, whether adding a constant to it changes no equation, no initial value and no boundary condition."""
+    """For each, whether adding a constant to it changes no equation, no initial value and no condition that binds."""
     count = len(system.exact[name])
     if name not in system.equations or system.time_order(name):
         return [False] * count
-    # The Dirichlet data of a pressure are only offered. They bind for a field whose equation is of second order in it,
-    # if the case asks for them, or if nothing else could.
-    own_jets = system.calculus.jets_in(balance.whole for balance in system.equations[name])
-    second_order = system.has_flux(name) or any(jet.name == name and jet.space_order > 1 for jet in own_jets)
-    binds = second_order or bool(case.unknowns[name].boundary) or len(system.equations) == 1
     conditions = boundaries[name].values() if binds else ()
     held = {d for d in range(count) for c in conditions if c.fixes(d) or not is_zero(c.robin)}
     if len(held) == count:

@@ -7,9 +7,10 @@ import scipy.sparse.linalg as spla
 
 from femverify.solver import Element, Solution
 from femverify.solver.algebra.method_choice import linear_system
+from femverify.solver.builtin.discretisation import discretise
 from femverify.solver.fem.assembly import assemble_vector
-from femverify.solver.fem.forms import bilinear_form, dirichlet_values, form, is_symmetric, linear_form, matrix, vector
-from femverify.solver.fem.space import lagrange_space
+from femverify.solver.fem.blocks import BlockMatrix, ProductSpace
+from femverify.solver.fem.forms import form, matrix, vector
 from femverify.solver.meshes.geometry import measures, patches
 
 FAULTS = (
@@ -32,10 +33,11 @@ class Planted:
     fault: str | None
 
     def __call__(self, problem, mesh, element):
-        fault, space = self.fault, lagrange_space(mesh, Element(element).degree)
-        terms, load = bilinear_form(problem), vector(space, form(problem.source))
-        flux = vector(space, linear_form(problem)) - load
-        fixed, u = dirichlet_values(space, problem)
+        fault, discrete = self.fault, discretise(problem, mesh, [Element(element).degree])
+        (space,), terms = discrete.space.spaces, discrete.linear_terms(0)[0, 0]
+        load = vector(space, form(problem.source))
+        flux = discrete.load(0) - load
+        fixed, u = discrete.dirichlet_values(0)
         if fault == "source read at a vertex":
             corner = problem.source(*mesh.points[mesh.cells[:, 0]].T)
             load = assemble_vector(space, patches(mesh, space.degree + 2), lambda p: corner[None, p.cells])
@@ -48,7 +50,8 @@ class Planted:
         elif fault == "flux dropped":
             flux = 0
         elif fault == "boundary data shifted by h/4":
-            fixed, u = dirichlet_values(replace(space, points=space.points + measures(mesh).h / 4), problem)
+            shifted = ProductSpace((replace(space, points=space.points + measures(mesh).h / 4),))
+            fixed, u = replace(discrete, space=shifted).dirichlet_values(0)
         elif fault == "one boundary node left free":
             node = np.flatnonzero(fixed)[np.linalg.norm(space.points[fixed] - 0.3, axis=1).argmin()]
             fixed[node], u[node] = False, 0
@@ -63,4 +66,6 @@ class Planted:
         elif fault == "weak penalty":
             A.setdiag(A.diagonal() + 20 * fixed)
             b, fixed = b + 20 * u, np.zeros_like(fixed)
-        return Solution(space, linear_system(space, terms, fixed, is_symmetric(problem), A).solve(b, u)[0])
+        assembled = BlockMatrix(discrete.space, {(0, 0): A})
+        system = linear_system(discrete.space, {(0, 0): terms}, fixed, discrete.weak.is_symmetric, assembled)
+        return Solution(space, system.solve(b, u)[0])

@@ -16,7 +16,7 @@ FLOORS = {
     "cases": [
         "errors lazy names text",
         "formulas",
-        "values sections case loading system conditions scalar_form problem named_formulas",
+        "values sections case loading system conditions scalar_form second_order problem named_formulas",
     ],
     "solver": ["limits memo processes", "meshes", "fem", "formats", "algebra", "builtin"],
     "verification": [

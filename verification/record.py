@@ -133,6 +133,8 @@ class Order(Entry):
     """The verdict in one norm. `levels` are the positions, from 0, of those that the fit used."""
 
     expected: float
+    reason: str = ""
+    """Why theory expects that order."""
     observed: Real = None
     status: Status
     interval: tuple[Real, Real] | None = None

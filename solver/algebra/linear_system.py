@@ -1,15 +1,15 @@
 """Linear systems with prescribed unknowns, solved to a verified residual."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Literal
 
 import numpy as np
-import scipy.sparse as sp
-import scipy.sparse.linalg as spla
 
-from ..fem.solution import IllConditionedError, SolverError
+from ..fem.blocks import BlockMatrix, Mean
+from ..fem.solution import IllConditionedError, SolverError, UndeterminedError
+from .factors import factored
 from .krylov import Operator, cg, gmres, minres
 
 Kind = Literal["definite", "indefinite", "unsymmetric"]
@@ -23,7 +23,7 @@ _AIM = 0.9
 _WEAKEST_REDUCTION = 0.1
 """Every run is asked for this factor at least, so that one which does not halve the residual has stalled."""
 _ROUND_OFF = 50 * np.finfo(float).eps
-"""The error of computing A u, relative to its diagonal terms."""
+"""The error of computing A u, relative to its terms."""
 _PLAINLY_SOLVED = 1e-6
 """Round-off above this relative residual needs a second look: a singular matrix gives a huge u, which excuses any."""
 _ROUGH_REDUCTION = 1e-3
@@ -32,18 +32,32 @@ _ROUGH_REDUCTION = 1e-3
 
 @dataclass
 class System:
-    """A u = b in the rows that are not `fixed`. Its factors or preconditioner serve every right-hand side."""
+    """A u = b in the rows that are not `fixed`. Its factors or preconditioner serve every right-hand side.
 
-    matrix: sp.csr_array
+    With no preconditioner it is solved directly, at any size.
+    """
+
+    matrix: BlockMatrix
     fixed: np.ndarray
     kind: Kind
-    dim: int
-    build_preconditioner: Callable[[], Operator]
+    build_preconditioner: Callable[[], Operator] | None
     tolerance: float
-    _factors: Any = None
-    _preconditioner: Operator | None = None
+    means: Sequence[Mean] = ()
+    """Of the components whose constants A does not see. A u = b then holds up to a multiple of each mean's vector:
+    quadrature leaves b slightly incompatible, and that defect would otherwise act as a point source."""
+    constraints: Sequence[slice] = ()
+    """The rows of the fields that have no diffusion, where others have."""
+    weights: np.ndarray | None = None
+    """Of the rows, in the norm of a residual. With several fields, the first solve sets them."""
+    _factors: Operator | None = None
 
-    def solve(self, b: np.ndarray, start: np.ndarray) -> tuple[np.ndarray, dict[str, Any]]:
+    @property
+    def dim(self) -> int:
+        return self.matrix.space.spaces[0].mesh.dim
+
+    def solve(
+        self, b: np.ndarray, start: np.ndarray, tolerance: float | None = None
+    ) -> tuple[np.ndarray, dict[str, Any]]:
         """The solution that equals `start` where it is fixed, and how it was found.
 
         The true residual ends under `tolerance` times the first one, or at the round-off of computing it.
@@ -53,14 +67,15 @@ class System:
         if not np.isfinite(residual).all():
             raise SolverError("the matrix or the right-hand side is not finite")
         size = int(np.count_nonzero(~self.fixed))
-        direct = size <= _DIRECT_IS_FASTER[self.dim] or self._factors is not None
-        if not direct:
+        direct = self.is_direct
+        if not direct and len(self.matrix.space.spaces) == 1:
             # A constant in u would inflate the first residual, and with it the error at which the iteration stops.
             u[~self.fixed] += self._best_constant(residual)
             residual = self._residual(b, u)
-        first = norm = float(np.linalg.norm(residual))
+        self.weigh(u, residual)
+        first = norm = self.norm(residual)
         krylov = _METHODS[self.kind].__name__.upper()
-        goal = self.tolerance * first
+        goal = max(self.tolerance, tolerance or 0) * first
         iterations = 0
         while norm > goal:
             if direct:
@@ -70,7 +85,7 @@ class System:
                 iterations += count
             u += step
             residual = self._residual(b, u)
-            before, norm = norm, float(np.linalg.norm(residual))
+            before, norm = norm, self.norm(residual)
             if norm <= goal:
                 break
             at_round_off = norm <= self.round_off(u)
@@ -86,11 +101,51 @@ class System:
                     raise IllConditionedError(f"the matrix is singular to working precision: {left}")
                 raise SolverError(left)
             direct = True
+        if not np.isfinite(norm):
+            raise IllConditionedError("the matrix is singular to working precision")
         return u, {
             "method": "LU" if direct else f"multigrid {krylov}",
             "iterations": iterations or None,
             "residual": norm / first if first else 0.0,
         }
+
+    @property
+    def is_direct(self) -> bool:
+        is_small = np.count_nonzero(~self.fixed) <= _DIRECT_IS_FASTER[self.dim]
+        return bool(is_small) or self._factors is not None or self.build_preconditioner is None
+
+    def weigh(self, u: np.ndarray, residual: np.ndarray) -> None:
+        """Each equation has units of its own, so its residual counts against its terms at a rough solution."""
+        space = self.matrix.space
+        if self.weights is not None or len(space.fields) == 1:
+            return
+        self._check_constraints()
+        rough = self.factored(residual) if self.is_direct else self.preconditioner(residual)
+        terms, self.weights = self._terms(np.abs(u) + np.abs(rough)), np.ones(space.size)
+        for rows in map(space.rows_of, space.fields):
+            self.weights[rows] /= np.linalg.norm(terms[rows]) or 1
+
+    def norm(self, residual: np.ndarray) -> float:
+        return float(np.linalg.norm(residual if self.weights is None else self.weights * residual))
+
+    def round_off(self, u: np.ndarray) -> float:
+        """The largest residual that rounding alone may leave at u."""
+        return _ROUND_OFF * self.norm(self._terms(u))
+
+    def factored(self, residual: np.ndarray) -> np.ndarray:
+        if self._factors is None:
+            self._factors = factored(self.matrix, self.fixed, self.means, self.constraints)
+        return self._factors(residual)
+
+    def _check_constraints(self) -> None:
+        """An iteration would not notice an unknown that is in no equation, and would leave it as it was."""
+        space, reach = self.matrix.space, self._terms(np.where(self.fixed, 0.0, 1.0))
+        for rows in self.constraints:
+            idle = np.flatnonzero((reach[rows] <= _ROUND_OFF * reach[rows].max()) & ~self.fixed[rows])
+            if idle.size:
+                point = np.vstack([own.points for own in space.spaces])[rows][idle[0]]
+                place = ", ".join(f"{x:.3g}" for x in point)
+                raise UndeterminedError(f"the constraint at ({place}) acts on Dirichlet values alone")
 
     def _best_constant(self, residual: np.ndarray) -> float:
         """The constant that leaves the least residual, when it is added to the free unknowns."""
@@ -102,47 +157,51 @@ class System:
 
     def _determines(self, u: np.ndarray, direct: bool) -> bool:
         """Whether the round-off in the equations changes their solution u by less than its size."""
-        noise = _ROUND_OFF * self._diagonal * u
+        noise = unmet(_ROUND_OFF * np.copysign(self._terms(u), u), self.fixed, self.means)
         change = self.factored(noise) if direct else self._iterated(noise, _ROUGH_REDUCTION)[0]
-        solved = np.linalg.norm(self._residual(noise, change)) <= np.linalg.norm(noise) / 2
+        solved = self.norm(self._residual(noise, change)) <= self.norm(noise) / 2
         return bool(solved and np.abs(change).max() < np.abs(u).max())
 
     def _residual(self, b: np.ndarray, u: np.ndarray) -> np.ndarray:
-        """b − A u, and zero in the fixed rows."""
-        return self._product(-u) + b * ~self.fixed
+        return unmet(b - self.matrix @ u, self._fixed_rows, self.means)
 
     @cached_property
     def _fixed_rows(self) -> np.ndarray:
         return np.flatnonzero(self.fixed)
 
     def _product(self, u: np.ndarray) -> np.ndarray:
-        product = self.matrix @ u
-        product[self._fixed_rows] = 0
-        return product
+        return unmet(self.matrix @ u, self._fixed_rows, self.means)
+
+    def _terms(self, u: np.ndarray) -> np.ndarray:
+        """The size of the terms in each free row of A u. Within a field, the diagonal one stands for the others."""
+        diagonal, couplings = self._sizes
+        terms = diagonal * np.abs(u)
+        if couplings.blocks:
+            terms += couplings @ np.abs(u)
+        return terms * ~self.fixed
 
     @cached_property
-    def _diagonal(self) -> np.ndarray:
-        """In size, and zero in the fixed rows."""
-        return np.where(self.fixed, 0.0, np.abs(self.matrix.diagonal()))
+    def _sizes(self) -> tuple[np.ndarray, BlockMatrix]:
+        space = self.matrix.space
+        within = {(i, j) for field in space.fields for i in field for j in field}
+        couplings = {place: abs(block) for place, block in self.matrix.blocks.items() if place not in within}
+        return np.abs(self.matrix.diagonal()), BlockMatrix(space, couplings)
 
-    def round_off(self, u: np.ndarray) -> float:
-        """The largest residual that rounding alone may leave at u."""
-        return _ROUND_OFF * float(np.linalg.norm(self._diagonal * u))
-
-    def factored(self, residual: np.ndarray) -> np.ndarray:
-        free = np.flatnonzero(~self.fixed)
-        if self._factors is None:
-            # The pattern is symmetric, and pivoting off the diagonal only where needed keeps the fill low.
-            options = {"permc_spec": "MMD_AT_PLUS_A", "diag_pivot_thresh": 0.01, "options": {"SymmetricMode": True}}
-            try:
-                self._factors = spla.splu(self.matrix[free][:, free].tocsc(), **options)
-            except RuntimeError as error:
-                raise IllConditionedError(f"the matrix is singular ({error})") from None
-        step = np.zeros_like(residual)
-        step[free] = self._factors.solve(residual[free])
-        return step
+    @cached_property
+    def preconditioner(self) -> Operator:
+        assert self.build_preconditioner
+        return self.build_preconditioner()
 
     def _iterated(self, residual: np.ndarray, reduction: float) -> tuple[np.ndarray, int]:
-        if self._preconditioner is None:
-            self._preconditioner = self.build_preconditioner()
-        return _METHODS[self.kind](self._product, self._preconditioner, residual, reduction, _MAX_ITERATIONS)
+        method, A, M, w = _METHODS[self.kind], self._product, self.preconditioner, self.weights
+        if w is None:
+            return method(A, M, residual, reduction, _MAX_ITERATIONS)
+        return method(lambda v: w * A(v), lambda r: M(r / w), w * residual, reduction, _MAX_ITERATIONS)
+
+
+def unmet(residual: np.ndarray, fixed: np.ndarray, means: Sequence[Mean]) -> np.ndarray:
+    """Takes out of a residual, in place, what the `fixed` rows and the multipliers of the `means` answer for."""
+    residual[fixed] = 0
+    for mean in means:
+        residual[mean.rows] -= residual[mean.rows].sum() * mean.weights
+    return residual

@@ -1,6 +1,8 @@
 """A symmetric positive definite preconditioner: Jacobi, plus algebraic multigrid on the vertex functions."""
 
+import itertools
 from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 import scipy.sparse as sp
@@ -17,25 +19,43 @@ _DAMPING = 0.8
 """Of the Jacobi steps that smooth the aggregates and that treat the unknowns of higher degree."""
 
 
-def v_cycle(A: sp.csr_array, strength: float = 0.04) -> Operator:
-    """One V-cycle of smoothed aggregation for a symmetric positive definite matrix.
+@dataclass(frozen=True)
+class Modes:
+    """Motions (unknown, mode) that cost almost no energy, and the node to which each unknown belongs."""
+
+    values: np.ndarray
+    nodes: np.ndarray
+
+
+def rigid_motions(points: np.ndarray) -> np.ndarray:
+    """The translations and then the rotations, as (component, point, motion), all of about size one."""
+    count, dim = points.shape
+    x = (points - points.mean(axis=0)) / np.ptp(points, axis=0).max()
+    planes = list(itertools.combinations(range(dim), 2))
+    motions = np.zeros((dim, count, dim + len(planes)))
+    for d in range(dim):
+        motions[d, :, d] = 1
+    for n, (d, g) in enumerate(planes, dim):
+        motions[d, :, n], motions[g, :, n] = -x[:, g], x[:, d]
+    return motions
+
+
+def v_cycle(A: sp.csr_array, modes: Modes | None = None, strength: float = 0.04) -> Operator:
+    """One V-cycle of smoothed aggregation for a symmetric positive definite matrix. The default mode is the constant.
 
     pyamg finds the aggregates. The rest is written out because pyamg's smoothers hold the interpreter lock,
     which SciPy's products release.
     """
-    from pyamg.aggregation import standard_aggregation  # slow to load, and small problems never need it
-    from pyamg.strength import symmetric_strength_of_connection
-
     if len(A.diagonal()) <= _COARSEST:
         return np.linalg.pinv(A.toarray(), hermitian=True).__matmul__
-    weights = _JACOBI_BOUND / abs(A).sum(axis=1)
-    strong = symmetric_strength_of_connection(A, strength)  # pyright: ignore[reportArgumentType]
-    aggregates = sp.csr_array(standard_aggregation(strong)[0], dtype=float)
-    if not aggregates.nnz:
+    sums = abs(A).sum(axis=1)
+    weights = _JACOBI_BOUND / np.where(sums > 0, sums, np.inf)  # a small aggregate cannot tell all the modes apart
+    tentative, coarse_modes = _coarse_space(A, modes, strength)
+    if not tentative.nnz:
         return weights.__mul__
-    P = sp.csr_array(aggregates - sp.diags_array(_DAMPING * weights) @ (A @ aggregates))
+    P = sp.csr_array(tentative - sp.diags_array(_DAMPING * weights) @ (A @ tentative))
     R = P.T.tocsr()
-    coarser = v_cycle(R @ (A @ P), strength / 2)
+    coarser = v_cycle(R @ (A @ P), coarse_modes, strength / 2)
 
     def cycle(b: np.ndarray) -> np.ndarray:
         x = weights * b
@@ -44,6 +64,26 @@ def v_cycle(A: sp.csr_array, strength: float = 0.04) -> Operator:
         return x
 
     return cycle
+
+
+def _coarse_space(A: sp.csr_array, modes: Modes | None, strength: float) -> tuple[sp.csr_array, Modes | None]:
+    """The modes on each aggregate of nodes, as columns; and the modes in terms of those columns."""
+    from pyamg.aggregation import fit_candidates, standard_aggregation  # slow to load, and small problems need none
+    from pyamg.strength import symmetric_strength_of_connection
+
+    def aggregates_of(between_nodes: sp.csr_array) -> sp.csr_array:
+        strong = symmetric_strength_of_connection(between_nodes, strength)  # pyright: ignore[reportArgumentType]
+        return sp.csr_array(standard_aggregation(strong)[0], dtype=float)
+
+    if modes is None:
+        return aggregates_of(A), None
+    unknowns = np.arange(len(modes.nodes) + 1, dtype=np.int32)
+    members = sp.csr_array((np.ones(len(modes.nodes)), modes.nodes.astype(np.int32), unknowns))
+    aggregates = sp.csr_array(members @ aggregates_of(sp.csr_array(members.T @ A.power(2) @ members).power(0.5)))
+    if not aggregates.nnz:
+        return aggregates, None
+    tentative, values = fit_candidates(aggregates, modes.values)
+    return sp.csr_array(tentative), Modes(values, np.arange(len(values)) // values.shape[1])
 
 
 def vertex_functions(space: Space) -> sp.csr_array:
@@ -71,11 +111,15 @@ def preconditioner(
 ) -> Operator:
     """r ↦ D⁻¹ r + P V Pᵀ r on the unknowns that are not `fixed`, and zero on the others.
 
-    `coarse` gets the vertices that are free, and gives the cycle V on those.
+    The unknowns are those of one or more components in the space. `coarse` gets the numbers of those at the vertices
+    that are free, and gives the cycle V on them.
     """
     P = space.mesh.shared(("vertex functions", space.degree), lambda: vertex_functions(space))
-    free = _free_vertices(space, fixed)
+    by_component = fixed.reshape(-1, space.size)
+    free = np.flatnonzero([_free_vertices(space, own) for own in by_component])
     cycle = coarse(free)
+    if len(by_component) > 1:
+        P = sp.csr_array(sp.block_diag([P] * len(by_component)))
     P = sp.csr_array(sp.diags_array(np.where(fixed, 0.0, 1.0)) @ P[:, free])
     R = P.T.tocsr()
     weights = np.where(fixed, 0.0, _DAMPING) / diagonal
@@ -93,4 +137,4 @@ def _free_vertices(space: Space, fixed: np.ndarray) -> np.ndarray:
     free = np.zeros(len(space.mesh.points), dtype=bool)
     for block, dofs in zip(space.mesh.blocks, space.dofs, strict=True):
         free[block.vertices.T] = ~fixed[dofs[: len(block.shape.vertices)]]
-    return np.flatnonzero(free)
+    return free

@@ -31,12 +31,12 @@ def largest_eigenvalue(A: sp.csr_array, fixed: np.ndarray) -> float:
 def lowest_eigenvalue(system: System, mass: sp.csr_array, without_constants: bool) -> float:
     """The least λ with A x = λ M x on the free unknowns, for the symmetric part of the system's matrix."""
     free = ~system.fixed
-    A, M = _symmetric_part(system.matrix, system.fixed), _symmetric_part(mass, system.fixed)
+    A, M = _symmetric_part(system.matrix.whole(), system.fixed), _symmetric_part(mass, system.fixed)
     size = A.shape[0]
     if size <= _DENSE:
         spectrum = scipy.linalg.eigh(A.toarray(), M.toarray(), eigvals_only=True)
         return float(spectrum[1] if without_constants else spectrum[0])
-    multigrid = system.build_preconditioner()
+    multigrid = system.preconditioner
 
     def precondition(r: np.ndarray) -> np.ndarray:
         whole = np.zeros(len(free))

@@ -1,38 +1,66 @@
-"""How much a problem amplifies round-off."""
+"""How well a problem determines its solution: how much it amplifies round-off, and which motions it leaves free."""
+
+from collections.abc import Sequence
 
 import numpy as np
 
 from ...cases.formulas.field import Field
-from ...cases.problem import Problem, is_unanchored
-from ..algebra.method_choice import linear_system
-from ..fem import forms
+from ...cases.problem import Problem
+from ..algebra.multigrid import rigid_motions
+from ..fem.blocks import scaled, summed
 from ..fem.solution import IllConditionedError, SolverError
-from ..fem.space import lagrange_space
 from ..meshes.mesh import Mesh
-from .equations import Equations
-from .nonlinear import linearised, mean_diffusion
+from .discretisation import discretise, forms_of
+from .nonlinear_system import NonlinearSystem, Rates
+
+_NO_FORCE = 1e-11
+"""Relative to its terms, a force of this size is round-off."""
 
 
-def amplification(problem: Problem, mesh: Mesh, exact: Field) -> float | None:
+def _at_solution(
+    problem: Problem, mesh: Mesh, exact: Sequence[Field], degree: int
+) -> tuple[NonlinearSystem, np.ndarray]:
+    """The equations of one step over the whole time, and the interpolant of `exact`, which has each unknown."""
+    discrete = discretise(problem, mesh, [degree])
+    t, u = problem.time.end if problem.time else 0, discrete.interpolant(exact)
+    # A change has only this long to build up.
+    masses = [scaled(t**-term.order, forms_of([term], t)) for term in discrete.weak.inertial.linear]
+    rates = Rates(t, (1, 1 / t, 1 / t**2), (0 * u, -u / t, -u / t**2)) if t else None
+    terms, (fixed, _) = summed(discrete.linear_terms(t), *masses), discrete.boundary(t)
+    return NonlinearSystem(discrete, terms, 0 * u, fixed, t, rates=rates), u
+
+
+def unheld_field(problem: Problem, mesh: Mesh, exact: Sequence[Field]) -> str | None:
+    """The name of a vector with a rigid motion that meets no force and no fixed side, other than a free constant."""
+    vectors = [data for data in problem.fields.values() if data.shape > (1,) and data.source]
+    if all(any(side.kind == "dirichlet" for side in data.boundary.values()) for data in vectors):
+        return None
+    system, u = _at_solution(problem, mesh, exact, degree=2)  # which holds the rotations on curved cells too
+    space, unknowns, J = system.discrete.space, system.discrete.weak.unknowns, system.jacobian(u).whole()
+    for field in (field for field in space.fields if len(field) > 1):
+        motions = np.zeros((space.size, len(field) * (len(field) + 1) // 2))
+        motions[space.rows_of(field)] = np.vstack(list(rigid_motions(space.spaces[field[0]].points)))
+        motions = np.delete(motions, [n for n, i in enumerate(field) if unknowns[i].is_free], axis=1)
+        terms = abs(J) @ np.abs(motions).max(axis=1)
+        forces = J @ motions / np.where(terms > 0, terms, 1)[:, None]
+        resistance = np.where(system.fixed[:, None], motions, forces) / np.sqrt(space.size)
+        if np.linalg.svd(resistance, compute_uv=False).min() < _NO_FORCE:
+            return unknowns[field[0]].name
+    return None
+
+
+def amplification(problem: Problem, mesh: Mesh, exact: Sequence[Field]) -> float | None:
     """max |A⁻¹ diag A| for linear elements on this mesh, or None if the solve does not converge.
 
     Rounding an equation changes it by about eps times its diagonal term, so this times eps |u| bounds the change in u.
     It is large where little anchors u, as with weak Robin sides or a small reaction, and grows as 1/h².
     """
-    space = lagrange_space(mesh, 1)
-    equations = Equations(problem, space, pinned=is_unanchored(problem))
-    t = problem.time.end if problem.time else 0
-    terms = equations.linear_terms(t)
-    if problem.time:  # a change has only this long to build up
-        terms += forms.scaled(t**-problem.time.order, forms.mass_form(problem.dim))
-    A = forms.matrix(space, terms)
-    if problem.linearisation:
-        u = exact(*space.points.T)
-        A = A + linearised(space, problem, u, t, newton=True)
-        terms += forms.scaled(mean_diffusion(space, problem, u, t), forms.laplace_form(problem.dim))
-    system = linear_system(space, terms, equations.boundary(t)[0], symmetric=False, assembled=A, reusable=False)
+    system, u = _at_solution(problem, mesh, exact, degree=1)
+    system.fixed[[mean.pin for mean in system.discrete.means]] = True
+    linear = system.linearised(u)
+    linear.means = ()
     try:
-        response = system.solve(np.abs(A.diagonal()), np.zeros(space.size))[0]
+        response = linear.solve(np.abs(linear.matrix.diagonal()), 0 * u)[0]
     except IllConditionedError:
         return float(1 / np.finfo(float).eps)
     except SolverError:

@@ -21,10 +21,11 @@ def _table(basis: Basis, rule: Rule, derivative: bool) -> np.ndarray:
 
 
 @lru_cache(maxsize=64)
-def _reference_tensor(basis: Basis, rule: Rule, test: bool, trial: bool, constant: bool) -> np.ndarray:
-    """w_q ∂_e φ_i ∂_f φ_j as a matrix (e f q, i j), summed over q if the other factor is `constant`."""
-    tensor = np.einsum("eiq,fjq,q->efqij", _table(basis, rule, test), _table(basis, rule, trial), rule.weights)
-    return (tensor.sum(axis=2) if constant else tensor).reshape(-1, basis.size**2)
+def _reference_tensor(bases: tuple[Basis, Basis], rule: Rule, test: bool, trial: bool, constant: bool) -> np.ndarray:
+    """w_q ∂_e φ_i ∂_f ψ_j as a matrix (e f q, i j), summed over q if the other factor is `constant`."""
+    phi, psi = bases
+    tensor = np.einsum("eiq,fjq,q->efqij", _table(phi, rule, test), _table(psi, rule, trial), rule.weights)
+    return (tensor.sum(axis=2) if constant else tensor).reshape(-1, phi.size * psi.size)
 
 
 def _geometry_tensor(patch: Patch, a: np.ndarray, test: bool, trial: bool) -> np.ndarray:
@@ -38,32 +39,43 @@ def _geometry_tensor(patch: Patch, a: np.ndarray, test: bool, trial: bool) -> np
     return a * patch.scale
 
 
-def assemble_matrix(
-    space: Space, patches: Iterable[Patch], coefficient: Coefficient, test: bool, trial: bool
-) -> sp.csr_array:
-    """The matrix of ∫ a u v, with ∇v for v if `test` and ∇u for u if `trial`.
+def add_to_matrix(
+    data: np.ndarray, spaces: tuple[Space, Space], patch: Patch, a: np.ndarray, test: bool, trial: bool
+) -> None:
+    """Adds ∫ a u v on a patch to the entries of a matrix, with ∇v for v if `test` and ∇u for u if `trial`.
 
-    The coefficient a is a scalar (q, c) for no gradient, a vector (d, q, c) for one, and either a scalar or
-    a matrix (d, g, q, c) for two.
+    `spaces` are those of v and of u. The coefficient a is a scalar (q, c) for no gradient, a vector (d, q, c) for one,
+    and either a scalar or a matrix (d, g, q, c) for two.
     """
-    pattern = sparsity(space)
+    G = _geometry_tensor(patch, a, test, trial)
+    bases = spaces[0].basis(patch.block), spaces[1].basis(patch.block)
+    R = _reference_tensor(bases, patch.rule, test, trial, constant=G.shape[-2] == 1)
+    local = np.dot(G.reshape(len(R), -1).T, R)
+    np.add.at(data, sparsity(*spaces).positions[patch.block][patch.cells].ravel(), local.ravel())
+
+
+def add_to_vector(vector: np.ndarray, space: Space, patch: Patch, f: np.ndarray, test: bool) -> None:
+    """Adds ∫ f v on a patch for a scalar (q, c), or if `test` ∫ f·∇v for a vector (d, q, c)."""
+    G = _geometry_tensor(patch, f, test, False)
+    R = _table(space.basis(patch.block), patch.rule, test) * patch.rule.weights
+    if G.shape[-2] == 1:  # constant on each cell
+        R = R.sum(axis=2, keepdims=True)
+    local = np.hstack(list(R)) @ G.reshape(-1, G.shape[-1])
+    np.add.at(vector, space.dofs[patch.block][:, patch.cells].ravel(), local.ravel())
+
+
+def assemble_matrix(
+    spaces: tuple[Space, Space], patches: Iterable[Patch], coefficient: Coefficient, test: bool, trial: bool
+) -> sp.csr_array:
+    pattern = sparsity(*spaces)
     data = np.zeros(len(pattern.indices))
     for patch in patches:
-        G = _geometry_tensor(patch, coefficient(patch), test, trial)
-        R = _reference_tensor(space.basis(patch.block), patch.rule, test, trial, constant=G.shape[-2] == 1)
-        local = np.dot(G.reshape(len(R), -1).T, R)
-        np.add.at(data, pattern.positions[patch.block][patch.cells].ravel(), local.ravel())
+        add_to_matrix(data, spaces, patch, coefficient(patch), test, trial)
     return pattern.matrix(data)
 
 
 def assemble_vector(space: Space, patches: Iterable[Patch], coefficient: Coefficient, test: bool = False) -> np.ndarray:
-    """The vector of ∫ f v for a scalar (q, c), or if `test` of ∫ f·∇v for a vector (d, q, c)."""
     vector = np.zeros(space.size)
     for patch in patches:
-        G = _geometry_tensor(patch, coefficient(patch), test, False)
-        R = _table(space.basis(patch.block), patch.rule, test) * patch.rule.weights
-        if G.shape[-2] == 1:  # constant on each cell
-            R = R.sum(axis=2, keepdims=True)
-        local = np.hstack(list(R)) @ G.reshape(-1, G.shape[-1])
-        np.add.at(vector, space.dofs[patch.block][:, patch.cells].ravel(), local.ravel())
+        add_to_vector(vector, space, patch, coefficient(patch), test)
     return vector

@@ -1,4 +1,4 @@
-"""The weak form of a problem, as weighted sums of integrals that studies on one mesh share."""
+"""Forms between two scalar spaces, as weighted sums of integrals that studies on one mesh share."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -10,9 +10,8 @@ import scipy.sparse as sp
 import sympy
 from scipy.linalg.blas import daxpy  # pyright: ignore[reportAttributeAccessIssue]
 
-from ...cases.formulas.field import Field, depends_on, evaluate, is_zero, separated
+from ...cases.formulas.field import Field, depends_on, evaluate, separated
 from ...cases.formulas.grammar import TIME, VARIABLES
-from ...cases.problem import Problem
 from ..meshes.geometry import cell_patches, is_affine, patches
 from ..meshes.shapes import centroid, lattice
 from .assembly import assemble_matrix, assemble_vector
@@ -63,49 +62,35 @@ def scaled(factor: float, terms: Form) -> Form:
     return tuple((factor * weight, integral) for weight, integral in terms)
 
 
-def robin_form(problem: Problem, t: float = 0) -> Form:
-    return sum((form(c.robin, side=name, t=t) for name, c in problem.boundary.items()), ())
+def _shared(key: tuple[object, ...], space: Space, integral: Integral, compute: Callable[[], T]) -> T:
+    return space.mesh.shared((*key, space.degree, integral), compute) if integral.time is None else compute()
 
 
-def bilinear_form(problem: Problem, t: float = 0) -> Form:
-    """a(u, v) = ∫ diffusion ∇u·∇v + (advection·∇u) v + reaction u v + ∮ robin u v"""
-    terms = form(problem.diffusion, test=True, trial=True, t=t) + form(problem.advection, trial=True, t=t)
-    return terms + form(problem.reaction, t=t) + robin_form(problem, t)
-
-
-def linear_form(problem: Problem, t: float = 0) -> Form:
-    """l(v) = ∫ source v + ∮ value v"""
-    natural = {name: c for name, c in problem.boundary.items() if c.kind != "dirichlet"}
-    return sum((form(c.value, side=name, t=t) for name, c in natural.items()), form(problem.source, t=t))
-
-
-def _shared(space: Space, kind: str, integral: Integral, compute: Callable[[], T]) -> T:
-    return space.mesh.shared((kind, space.degree, integral), compute) if integral.time is None else compute()
-
-
-def _quadrature_degree(space: Space, integral: Integral) -> int:
+def _quadrature_degree(space: Space, trial_space: Space, integral: Integral) -> int:
     """The degree of the integrand where it is a polynomial, and otherwise two more than that of u v."""
     constant = not depends_on(integral.coefficient, *VARIABLES)
     if constant and all(is_affine(block) for block in space.mesh.blocks):
         test_degree = space.degree - 1 if integral.test else space.degree
-        trial_degree = space.degree - 1 if integral.trial else space.degree
+        trial_degree = trial_space.degree - 1 if integral.trial else trial_space.degree
         return test_degree + trial_degree
-    return 2 * space.degree + 2
+    return space.degree + trial_space.degree + 2
 
 
-def _integrated(space: Space, integral: Integral) -> sp.csr_array:
+def _integrated(space: Space, trial_space: Space, integral: Integral) -> sp.csr_array:
     def integrate() -> sp.csr_array:
-        degree = _quadrature_degree(space, integral)
+        degree = _quadrature_degree(space, trial_space, integral)
         coefficient = partial(on_patch, integral.coefficient, t=integral.time)
         points = patches(space.mesh, degree, integral.side)
-        return assemble_matrix(space, points, coefficient, integral.test, integral.trial)
+        return assemble_matrix((space, trial_space), points, coefficient, integral.test, integral.trial)
 
-    return _shared(space, "matrix", integral, integrate)
+    return _shared(("matrix", trial_space.degree), space, integral, integrate)
 
 
-def matrix(space: Space, terms: Form) -> sp.csr_array:
-    pattern = sparsity(space)
-    parts = [(weight, _integrated(space, integral).data) for weight, integral in terms]
+def matrix(space: Space, terms: Form, trial_space: Space | None = None) -> sp.csr_array:
+    """v is in `space`, and so is u unless it has a `trial_space` of its own."""
+    trial_space = trial_space or space
+    pattern = sparsity(space, trial_space)
+    parts = [(weight, _integrated(space, trial_space, integral).data) for weight, integral in terms]
     if not parts:
         return pattern.matrix(np.zeros(len(pattern.indices)))
     weight, part = parts[0]
@@ -115,14 +100,14 @@ def matrix(space: Space, terms: Form) -> sp.csr_array:
     return pattern.matrix(data)
 
 
-def product(space: Space, terms: Form, u: np.ndarray) -> np.ndarray:
-    """`matrix(space, terms) @ u`, without the matrix."""
-    parts: list[Any] = [weight * (_integrated(space, integral) @ u) for weight, integral in terms]
+def product(space: Space, terms: Form, u: np.ndarray, trial_space: Space | None = None) -> np.ndarray:
+    """`matrix(space, terms, trial_space) @ u`, without the matrix."""
+    parts: list[Any] = [weight * (_integrated(space, trial_space or space, integral) @ u) for weight, integral in terms]
     return sum(parts, np.zeros(space.size))
 
 
 def diagonal(space: Space, terms: Form) -> np.ndarray:
-    parts = [_shared(space, "diagonal", integral, _integrated(space, integral).diagonal) for _, integral in terms]
+    parts = [_shared(("diagonal",), space, own, _integrated(space, space, own).diagonal) for _, own in terms]
     return np.dot([weight for weight, _ in terms], parts)
 
 
@@ -137,23 +122,7 @@ def vector(space: Space, terms: Form, rule: str = "gauss") -> np.ndarray:
             points = cell_patches(space.mesh, centroid)
         else:
             points = cell_patches(space.mesh, partial(lattice, divisions=1))
-        return assemble_vector(space, points, partial(on_patch, integral.coefficient, t=integral.time))
+        return assemble_vector(space, points, partial(on_patch, integral.coefficient, t=integral.time), integral.test)
 
-    parts = (weight * _shared(space, rule, integral, partial(integrate, integral)) for weight, integral in terms)
+    parts = (weight * _shared((rule,), space, integral, partial(integrate, integral)) for weight, integral in terms)
     return sum(parts, np.zeros(space.size))
-
-
-def dirichlet_values(space: Space, problem: Problem, t: float = 0) -> tuple[np.ndarray, np.ndarray]:
-    """Which unknowns are prescribed, and a vector with their nodal values and zero elsewhere."""
-    fixed, values = np.zeros(space.size, dtype=bool), np.zeros(space.size)
-    for name, condition in problem.boundary.items():
-        if condition.kind == "dirichlet":
-            dofs = space.mesh.shared(("side", space.degree, name), partial(space.side_dofs, name))
-            fixed[dofs] = True
-            values[dofs] = condition.value(*space.points[dofs].T, t=t)
-    return fixed, values
-
-
-def is_symmetric(problem: Problem) -> bool:
-    a = np.reshape(np.array(problem.diffusion.expressions), problem.diffusion.shape)
-    return is_zero(problem.advection) and bool(np.all(a == a.T))

@@ -1,4 +1,4 @@
-"""The pattern that all the matrices of a space share."""
+"""The pattern that all the matrices between two spaces share."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -19,21 +19,28 @@ class Sparsity:
     indptr: np.ndarray
     indices: np.ndarray
     positions: tuple[np.ndarray, ...]
+    columns: int
 
     def matrix(self, data: np.ndarray) -> sp.csr_array:
-        size = len(self.indptr) - 1
-        return sp.csr_array((data, self.indices, self.indptr), shape=(size, size))
+        return sp.csr_array((data, self.indices, self.indptr), shape=(len(self.indptr) - 1, self.columns))
 
 
-def sparsity(space: Space) -> Sparsity:
-    return space.mesh.shared(("sparsity", space.degree), lambda: _build(space))
+def sparsity(space: Space, trial_space: Space) -> Sparsity:
+    """The rows are those of `space`."""
+    return space.mesh.shared(("sparsity", space.degree, trial_space.degree), lambda: _build(space, trial_space))
 
 
-def _build(space: Space) -> Sparsity:
-    # Cells with fewer nodes repeat their last one, so that all blocks go through together.
-    n, size = max(map(len, space.dofs)), space.size
+def _padded_dofs(space: Space) -> np.ndarray:
+    """(c, i). Cells with fewer nodes repeat their last one, so that all blocks go through together."""
+    n = max(map(len, space.dofs))
     dofs = np.concatenate([np.pad(table.T, ((0, 0), (0, n - len(table))), mode="edge") for table in space.dofs])
-    dofs = np.ascontiguousarray(dofs)
+    return np.ascontiguousarray(dofs)
+
+
+def _build(space: Space, trial_space: Space) -> Sparsity:
+    dofs = _padded_dofs(space)
+    trial_dofs = dofs if trial_space is space else _padded_dofs(trial_space)
+    m, n, size = dofs.shape[1], trial_dofs.shape[1], space.size
     index = np.int32 if dofs.size * n < 2**31 else np.int64
     # A slot is a row (c, i) of an element matrix; `by_row` lists the slots that add to each row of the matrix.
     slots = np.arange(dofs.size + 1)
@@ -42,20 +49,20 @@ def _build(space: Space) -> Sparsity:
     positions = np.empty((dofs.size, n), dtype=index)
     indptr = np.zeros(size + 1, dtype=index)
     columns = []
-    column_bits = size.bit_length()
+    column_bits = trial_space.size.bit_length()
     for first, last in zip(cuts[:-1].tolist(), cuts[1:].tolist(), strict=True):
         chunk = by_row.indices[by_row.indptr[first] : by_row.indptr[last]]
         rows = np.repeat(np.arange(last - first), np.diff(by_row.indptr[first : last + 1]))
         # Each entry's (row, column) is packed into one integer.
-        entries = (dofs.take(chunk // n, axis=0) | (rows[:, None] << column_bits)).ravel()
+        entries = (trial_dofs.take(chunk // m, axis=0) | (rows[:, None] << column_bits)).ravel()
         pairs, found = _distinct(entries, indptr[first], index)
         positions[chunk] = found.reshape(-1, n)
         columns.append((pairs & (2**column_bits - 1)).astype(index))
         ends = np.searchsorted(pairs, np.arange(1, last - first + 1) << column_bits)
         indptr[first + 1 : last + 1] = indptr[first] + ends
-    blocks = np.split(positions.reshape(-1, n, n), np.cumsum([table.shape[1] for table in space.dofs])[:-1])
-    own = tuple(block[:, : len(table), : len(table)] for block, table in zip(blocks, space.dofs, strict=True))
-    return Sparsity(indptr, np.concatenate(columns), own)
+    blocks = np.split(positions.reshape(-1, m, n), np.cumsum([table.shape[1] for table in space.dofs])[:-1])
+    own = (block[:, : len(a), : len(b)] for block, a, b in zip(blocks, space.dofs, trial_space.dofs, strict=True))
+    return Sparsity(indptr, np.concatenate(columns), tuple(own), trial_space.size)
 
 
 def _distinct(keys: np.ndarray, start: Any, index: type) -> tuple[np.ndarray, np.ndarray]:

@@ -27,7 +27,7 @@ def test_the_test_of_a_system_fails_until_it_has_a_solver(femverify, fork_server
     done = fork_server.run(["-m", "pytest", "-m", "convergence", "-rs", "--femverify-format=json"], tmp_path)
     assert done.returncode == 1 and "1 failed, 1 skipped" in done.stdout
     assert "put your solver into my_solver" in done.stdout
-    assert "darcy.toml: the built-in solver cannot solve this case, since it is a system" in done.stdout
+    assert "darcy.toml: the built-in solver cannot solve this case, since no equation has a term" in done.stdout
 
 
 def test_a_copy_of_a_case_that_names_its_solver_needs_no_test(tmp_path):

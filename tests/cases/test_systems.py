@@ -134,10 +134,14 @@ def test_a_users_name_hides_the_identity_and_no_operator():
         ({"equation": "dt(u) - laplacian(u)", "time": {"scheme": "bdf2"}}, ""),
         ({"equation": "dt(u) - laplacian(u)", "time": {"dt": 0.1}}, "no scheme"),
         ({"equation": "dt(dt(u)) - laplacian(u)", "time": {"scheme": "bdf2"}}, "order 1, not 2"),
-        ({"equation": "2*dt(u) - laplacian(u)", "time": {"scheme": "bdf2"}}, "single term"),
-        ({"equation": "laplacian(laplacian(u))"}, "beyond"),
-        ({"equation": "dx(u) + u"}, "no term of the form"),
-        ({"coordinates": "axisymmetric"}, "axisymmetric"),
+        ({"equation": "2*dt(u) - laplacian(u)", "time": {"scheme": "bdf2"}}, ""),
+        ({"equation": "dt(dt(dt(u))) - laplacian(u)", "time": {"scheme": "bdf2"}}, "in time beyond"),
+        ({"equation": "laplacian(laplacian(u))"}, "in space beyond"),
+        ({"equation": "dx(u) + u"}, "term of the form"),
+        ({"equation": "-dx(dx(u)) - 2*dy(dy(u))"}, ""),
+        ({"equation": "-dx(dx(u)) - 2*dy(dy(u))", "boundary": {"xmax": "neumann"}}, "Dirichlet sides alone"),
+        ({"equation": "-(1 + ux^2)*laplacian(u)"}, "multiplies a second one"),
+        ({"coordinates": "axisymmetric"}, ""),
     ],
 )
 def test_what_the_built_in_solver_cannot_solve_is_said(keys, reason):

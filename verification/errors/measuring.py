@@ -87,8 +87,12 @@ def measure(study: Study, solved: Sequence[tuple[Problem, Output]], given: Mesh 
     """
     problem, first = solved[0]
     exacts = study.exacts(problem.dim)
+    left_out = [] if isinstance(first, Reported) else [name for name in exacts if name not in first]
+    exacts = {name: exact for name, exact in exacts.items() if name not in left_out}
     by_field = {name: _of_field(study, name, exact, solved, given) for name, exact in exacts.items()}
     levels = [joined(study, dict(zip(by_field, own, strict=True))) for own in zip(*by_field.values(), strict=True)]
+    for level in levels if left_out else ():
+        level.note = f"{level.note} Not computed, for lack of an equation: {', '.join(left_out)}.".strip()
     if isinstance(first, Reported):
         (level,) = levels
         level.errors, level.dofs, level.h = dict(first.norms), first.dofs, first.h or level.h

@@ -6,17 +6,24 @@ from functools import cached_property
 from typing import Any
 
 from ...cases.errors import InputError
-from ...cases.problem import has_coefficients
+from ...cases.problem import Problem, has_coefficients
 from ...solver.meshes.geometry import measures
 from ...solver.meshes.mesh import Mesh
 from ..errors.pictures import mesh_picture, statement, statement_without_mesh
 from ..record import Level, Order, Status, StudyResult
-from ..studies.admissibility import check_study, is_monotone
+from ..studies.admissibility import check_study, why_not_unique
 from ..studies.by_field import own, own_facts, parts_of
 from ..studies.conclusion import conclude
-from ..studies.controls import blame_other_error, blame_other_solution, blame_stability, may_be_mesh_noise
+from ..studies.controls import (
+    blame_other_error,
+    blame_other_solution,
+    blame_problem,
+    blame_stability,
+    may_be_mesh_noise,
+)
 from ..studies.levels import Failure, Step, timed
-from ..studies.stability import stability_constant
+from ..studies.obstacles import unstable_pair, why_out_of_reach
+from ..studies.stability import Instability, instability
 from ..studies.study import Study
 
 _CONFIRM_BELOW = 5000
@@ -24,6 +31,8 @@ _CONFIRM_BELOW = 5000
 _CONFIRM_SWINGING_BELOW = 50_000
 """Rates that rose and fell again, as around a resonance, get levels up to this many unknowns."""
 _SWING = 0.5
+_LOCKS_FOR_LONG = 100
+"""From this ratio of the stiffnesses on."""
 _CONTROL_RATIO = 1.5
 _SAME_MESH = 1e-4
 _SMALLEST_RATIO = 1.3
@@ -59,9 +68,6 @@ class Ladder:
     """The finest level again, with the mesh or the time step that the study holds fixed refined."""
     stopped: str = ""
     """Why an added level was given up."""
-    unique: bool = True
-    has_coefficients: bool = False
-    """Whether the problem is one scalar equation, for which round-off and stability can be estimated."""
     first_mesh: Mesh | None = None
     pictures: dict[str, Any] = field(default_factory=dict)
     result: StudyResult | None = None
@@ -74,11 +80,8 @@ class Ladder:
         """Checks the study on its first mesh."""
         if self.first_mesh is None:
             self.first_mesh = mesh
-            study, problem = self.study, self.study.problem(mesh)
-            check_study(study, problem, mesh)
-            self.has_coefficients = has_coefficients(problem)
-            self.unique = is_monotone(problem, study.exact(mesh.dim), mesh)
-            stated = statement(study, problem)
+            check_study(self.study, self._problem, mesh)
+            stated = statement(self.study, self._problem)
             self.pictures = {"problem": stated, "mesh_picture": mesh.shared("picture", lambda: mesh_picture(mesh))}
 
     def pending(self) -> list[Step]:
@@ -99,9 +102,7 @@ class Ladder:
         self._ask_for_controls(result, failed)
         if self.pending():
             return
-        if failed:
-            self._apply_controls(result)
-        explained = failed and result.status != Status.FAIL
+        explained = self._apply_controls(result) if failed else self._excuse_doubt(result)
         obstacle = ""
         if self._wants_more(result) and not explained:
             finer = self.stopped or self._finer(result)
@@ -111,6 +112,11 @@ class Ladder:
             obstacle = finer
         self._finish(result, obstacle)
 
+    @cached_property
+    def _problem(self) -> Problem:
+        assert self.first_mesh
+        return self.study.problem(self.first_mesh, self.steps[0].dt)
+
     def _solved(self) -> list[Step]:
         return [step for step in self.steps + self.added if step in self.outcomes]
 
@@ -118,7 +124,7 @@ class Ladder:
         """The round-off of the problem costs a solve, so only a study that does not pass without it gets that."""
         outcomes = [self.outcomes[step] for step in self._solved()]
         result = conclude(self.study, outcomes)
-        if result.status.ok or not result.orders or not self.has_coefficients:
+        if result.status.ok or not result.orders or not (self.first_mesh and has_coefficients(self._problem)):
             return result
         for level in outcomes:
             if isinstance(level, Level):
@@ -132,7 +138,7 @@ class Ladder:
 
         mesh = self.first_mesh
         assert mesh
-        factor = amplification(self.study.problem(mesh, self.steps[0].dt), mesh, self.study.exact(mesh.dim))
+        factor = amplification(self._problem, mesh, self.study.exact_components(mesh.dim))
         return (factor or 0) * measures(mesh).h ** 2
 
     def _give_up_failed_level(self) -> None:
@@ -158,26 +164,46 @@ class Ladder:
     def _ask_for_controls(self, result: StudyResult, failed: bool) -> None:
         """First the interpolants, and the other control only if the failure outlasts them."""
         wavers = any(may_be_mesh_noise(own(part, result.orders)) for part in parts_of(self.study, result.orders))
-        if self.study.variable == "h" and (failed or wavers):
+        if self.study.variable == "h" and (failed or wavers or self._may_lock(result)):
             self.interpolants = [replace(step, interpolant=True) for step in self._solved()]
         if failed and not self.pending():
             self.control = self._control()
 
-    def _apply_controls(self, result: StudyResult) -> None:
+    def _apply_controls(self, result: StudyResult) -> bool:
+        """Returns whether they have withdrawn the failure."""
         other = self.outcomes.get(self.control) if self.control else None
         if isinstance(other, Level):
             blame_other_error(result, other)
-        if not self.unique:
-            blame_other_solution(result)
-        if self.first_mesh and self.has_coefficients:
-            problem = self.study.problem(self.first_mesh, self.steps[0].dt)
-            blame_stability(result, *stability_constant(self.study, problem, self.first_mesh, result.levels[-1].h))
+        if self.first_mesh:
+            if why := why_not_unique(self.study, self._problem, self.first_mesh):
+                blame_other_solution(result, why)
+            if result.status == Status.FAIL:
+                blame_stability(result, self._instability(result))
+            if why := why_out_of_reach(self.study, self._problem, self.first_mesh):
+                blame_problem(result, why)
+        return result.status != Status.FAIL
+
+    def _excuse_doubt(self, result: StudyResult) -> bool:
+        """Finer levels would not settle a study that locks, so it is told at once."""
+        return self._may_lock(result) and blame_stability(result, self._instability(result))
+
+    def _may_lock(self, result: StudyResult) -> bool:
+        if result.status != Status.INCONCLUSIVE or not (result.orders and self.first_mesh and self.study.case.fields):
+            return False
+        found = self._instability(result)
+        return found.locks and found.excused > _LOCKS_FOR_LONG
+
+    def _instability(self, result: StudyResult) -> Instability:
+        assert self.first_mesh
+        return instability(self.study, self._problem, self.first_mesh, result.levels[-1].h)
 
     def _finish(self, result: StudyResult, obstacle: str) -> None:
         if len(self.added) == 1:
             result.notes.append("Added 1 level.")
         elif self.added:
             result.notes.append(f"Added {len(self.added)} levels.")
+        if result.dim and not result.status.ok and (pair := unstable_pair(self.study, result.dim)):
+            result.diagnosis = f"{result.diagnosis}\n{pair}, unless the method stabilises it.".lstrip()
         if obstacle and result.status == Status.INCONCLUSIVE:
             result.notes.append(f"No further level: {obstacle}.")
         self.result = result.model_copy(update=self.pictures or {"problem": statement_without_mesh(self.study)})

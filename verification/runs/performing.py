@@ -6,8 +6,8 @@ from dataclasses import replace
 from pathlib import Path
 
 from ...cases.problem import Problem
-from ...solver.builtin.solve import solve
-from ...solver.fem.solution import IllConditionedError, SolverError
+from ...solver.builtin.solve import solve_by_component
+from ...solver.fem.solution import IllConditionedError, NotConvergedError, SolverError, UndeterminedError
 from ...solver.meshes.mesh import Mesh
 from ...solver.processes import ProcessError, isolated
 from ..errors.measuring import Components, Output, Reported, functions_of, measure
@@ -24,6 +24,15 @@ from ..studies.study import Study
 from ..trouble import Trouble
 from ..verdicts.iteration import iteration_order
 from .tasks import Outcome, Task
+
+_EXCUSES: dict[type, str] = {
+    IllConditionedError: "Round-off swamps this problem on that level. Use coarser levels, or anchor u more firmly.",
+    UndeterminedError: "The elements are unstable on this mesh: in a corner, a cell has all its nodes on Dirichlet "
+    "sides, so nothing determines the pressure there. Use an unstructured mesh, or give one of those sides a flux.",
+    NotConvergedError: "The built-in solver found no solution on that level. The mesh may be too coarse for the "
+    "nonlinearity, or the exact solution unstable, as a solid is that would buckle. Use finer levels or a milder case.",
+}
+"""For the built-in solver alone."""
 
 
 def perform(task: Task, mesh: Mesh | None) -> list[Outcome]:
@@ -71,8 +80,8 @@ def _perform(task: Task, mesh: Mesh | None) -> list[Level | Failure]:
             # The built-in solver's functions share a space, and are measured together.
             batches[study if study.case.solver else None][study] = problem, output
         except SolverError as error:
-            blameless = isinstance(error, IllConditionedError) and study.case.solver is None
-            outcomes[study] = replace(_failure(task, str(error)), blameless=blameless)
+            excuse = "" if study.case.solver else _EXCUSES.get(type(error), "")
+            outcomes[study] = replace(_failure(task, str(error)), excuse=excuse)
         seconds[study] = time.perf_counter() - start
     for batch in batches.values():
         start = time.perf_counter()
@@ -113,7 +122,7 @@ def _solved(study: Study, step: Step, mesh: Mesh | None) -> tuple[Problem, Outpu
         exacts = study.exacts(mesh.dim)
         return problem, {name: interpolant(exacts[name], mesh, element) for name, element in study.elements.items()}
     if solver is None:
-        return problem, dict.fromkeys(study.elements, (solve(problem, mesh, study.element),))
+        return problem, dict(solve_by_component(problem, mesh, study.element))
     if solver.command:
         return problem, run_command(study, problem, mesh)
     return problem, call_function(study, problem, mesh)

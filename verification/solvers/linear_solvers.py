@@ -20,10 +20,10 @@ from ...solver.algebra import krylov
 from ...solver.algebra.linear_system import System
 from ...solver.algebra.method_choice import linear_system
 from ...solver.algebra.spectra import cholesky_sizes, largest_eigenvalue, lowest_eigenvalue
-from ...solver.builtin.equations import Equations
-from ...solver.fem.forms import Form, is_symmetric, laplace_form, mass_form, matrix
+from ...solver.builtin.discretisation import discretise
+from ...solver.fem.forms import Form, laplace_form, mass_form, matrix
 from ...solver.fem.solution import SolverError
-from ...solver.fem.space import Space, lagrange_space
+from ...solver.fem.space import Space
 from ...solver.meshes.elements import check_built_in
 from ...solver.meshes.geometry import measures
 from ...solver.meshes.mesh import Mesh
@@ -101,13 +101,15 @@ def _studied(study: Study, meshes: dict[Recipe, Mesh], progress: Callable[[str],
 
 def _level(study: Study, mesh: Mesh) -> tuple[Level, Figures]:
     check_built_in(study.element)
-    problem, space = study.problem(mesh), lagrange_space(mesh, study.element.degree)
-    equations = Equations(problem, space)
-    fixed, start = equations.boundary(0)
-    terms = equations.linear_terms(0)
+    problem = study.problem(mesh)
+    discrete = discretise(problem, mesh, [study.element.degree])
+    (space,), (fixed, start), terms = discrete.space.spaces, discrete.boundary(0), discrete.linear_terms(0)[0, 0]
     if (~fixed).sum() < 2:
         raise InputError(f"{study.case.name}: a mesh has fewer than two free unknowns; use smaller sizes")
     stiffness = tuple((factor, integral) for factor, integral in terms if integral.test or integral.side)
+
+    def system_of(of: Form) -> System:
+        return linear_system(discrete.space, {(0, 0): of}, fixed, discrete.weak.is_symmetric)
 
     def lowest(of: Form, plain: bool = False) -> float:
         """Against the mass matrix, or else the identity. Where diffusion alone acts, constants are left out."""
@@ -115,7 +117,7 @@ def _level(study: Study, mesh: Mesh) -> tuple[Level, Figures]:
 
         def compute() -> float:
             M = sp.eye_array(space.size, format="csr") if plain else matrix(space, mass_form(mesh.dim))
-            return lowest_eigenvalue(linear_system(space, of, fixed, is_symmetric(problem)), sp.csr_array(M), singular)
+            return lowest_eigenvalue(system_of(of), sp.csr_array(M), singular)
 
         return mesh.shared(("lowest", space.degree, of, fixed.tobytes(), plain), compute)
 
@@ -126,8 +128,7 @@ def _level(study: Study, mesh: Mesh) -> tuple[Level, Figures]:
     fixed = fixed.copy()
     if problem.up_to_constant:
         fixed[0] = True
-    system = linear_system(space, terms, fixed, is_symmetric(problem))
-    figures |= _methods(system, equations.load(0), start, definite=lowest(terms) > 0)
+    figures |= _methods(system_of(terms), discrete.load(0), start, definite=lowest(terms) > 0)
     counts = {"cells": mesh.cell_count, "dofs": space.size, "mesher": mesh.generator, "dim": mesh.dim}
     return Level(h=measures(mesh).h, errors={"condition": largest / lowest(stiffness, plain=True)}, **counts), figures
 
@@ -142,7 +143,7 @@ def _fill(space: Space, fixed: np.ndarray) -> dict[str, float | None]:
 
 def _methods(system: System, b: np.ndarray, start: np.ndarray, definite: bool) -> Figures:
     """Each method that applies, from the same start. One that does not converge has no count and no time."""
-    free, A = ~system.fixed, system.matrix
+    free, A = ~system.fixed, system.matrix.whole()
     r = (b - A @ start) * free
     figures: Figures = defaultdict(dict)
     for name, (applies, method) in _candidates(system, r, definite).items():
@@ -162,9 +163,9 @@ def _methods(system: System, b: np.ndarray, start: np.ndarray, definite: bool) -
 
 def _candidates(system: System, r: np.ndarray, definite: bool) -> dict[str, tuple[bool, _Solve]]:
     """For each method, whether it applies, and the function that solves A x = r with it."""
-    free, A = ~system.fixed, system.matrix
+    free, A = ~system.fixed, system.matrix.whole()
     limit = int(min(_MOST_ITERATIONS, _WORK / A.nnz))
-    multigrid, weights = system.build_preconditioner(), free / A.diagonal()
+    multigrid, weights = system.preconditioner, free / A.diagonal()
 
     def iterative(method: krylov.Method, M: krylov.Operator, most: int = limit) -> _Solve:
         return lambda: method(lambda v: (A @ v) * free, M, r, TOLERANCE, most)

@@ -105,8 +105,9 @@ def _components(returned: Any, shape: tuple[int, ...], mesh: Mesh, study: Study)
     is_sequence = isinstance(returned, tuple | list)
     if shape and is_sequence and len(returned) == shape[0] and all(map(_is_form, returned)):
         return [_components(own, (), mesh, study)[0] for own in returned]
-    if isinstance(returned, Solution) and not shape:
-        return _components_with(returned.info, [Solution(returned.space, finite(returned.values))])
+    if isinstance(returned, Solution) and returned.values.shape[1:] == shape:
+        components = [Solution(returned.space, values) for values in _by_component(returned.values, shape)]
+        return _components_with(returned.info, components)
     if callable(returned):
         return _sampled(returned, shape, mesh, study.element)
     if is_sequence and len(returned) == 2 and np.ndim(returned[0]) > 0:

@@ -20,9 +20,11 @@ from ...cases.sections import Equation
 from ...cases.system import system_of
 from ...cases.values import CaseError, Place, to_formula
 from ...solver.fem.coefficients import on_patch
+from ...solver.fem.weak_form import weak_form
 from ...solver.meshes.geometry import Patch, cell_patches, patches
 from ...solver.meshes.mesh import Mesh
 from ...solver.meshes.shapes import lattice
+from .obstacles import check_well_posed, place_of
 from .study import Study
 
 _DECAYED = 1e-6
@@ -46,18 +48,16 @@ def check_study(study: Study, problem: Problem, mesh: Mesh) -> None:
             raise CaseError(("coordinates",), "x is the radius, but the domain reaches x < 0")
         for name, exact in study.exacts(mesh.dim).items():
             _check_size(exact, problem.fields[name].initial, mesh, case.place(name, "exact"))
-        if _must_be_elliptic(study, problem) and is_unanchored(problem) and not problem.up_to_constant:
+        must_be_unique = has_coefficients(problem) and (_is_a_table(study) or case.solver is None)
+        if must_be_unique and is_unanchored(problem) and not problem.up_to_constant:
             place = case.place(next(iter(problem.fields)), "boundary")
             raise CaseError(place, "with Neumann sides alone, this equation has a whole family of solutions")
         inside = list(patches(mesh, 6 if mesh.cell_count < _SMALL_MESH else 1))
         for t in np.linspace(0, case.time.end, 4) if case.time else [0]:
             for name in problem.fields:
                 _check_field(study, problem, name, mesh, inside, float(t))
-
-
-def _must_be_elliptic(study: Study, problem: Problem) -> bool:
-    """A table of coefficients promises that, and the built-in solver needs it. A written equation may be anything."""
-    return has_coefficients(problem) and (_is_a_table(study) or study.case.solver is None)
+        if case.solver is None:
+            check_well_posed(study, problem, mesh)
 
 
 def _is_a_table(study: Study) -> bool:
@@ -76,12 +76,21 @@ def _size(field: Field, mesh: Mesh) -> float:
     return max(np.abs(field(*p.x)).max() for p in patches(mesh, 4))
 
 
-def is_monotone(problem: Problem, exact: Field, mesh: Mesh) -> bool:
-    """False for a steady reaction term that falls with u anywhere in reach, which allows several solutions."""
-    if problem.linearisation is None or problem.time:
-        return True
-    x, reach = next(patches(mesh, 1)).x, np.linspace(-2, 2, 17) * _size(exact, mesh)
-    return not any((problem.linearisation.lower_by_u(*x, u=u, grad=gradient(exact)(*x)) < 0).any() for u in reach)
+def why_not_unique(study: Study, problem: Problem, mesh: Mesh) -> str:
+    """Why a sound solver may have found another solution of a steady problem than the exact one; or nothing."""
+    if problem.time:
+        return ""
+    if problem.linearisation:
+        exact = study.exact(mesh.dim)
+        x, reach = next(patches(mesh, 1)).x, np.linspace(-2, 2, 17) * _size(exact, mesh)
+        if any((problem.linearisation.lower_by_u(*x, u=u, grad=gradient(exact)(*x)) < 0).any() for u in reach):
+            return (
+                "The reaction term does not rise with u, so the equation may have several solutions, and the solver "
+                "may have found another one. Choose a case in which it rises."
+            )
+    elif study.case.solver is None and not weak_form(problem).is_linear:
+        return "These equations may have several solutions, and the solver has found another one. Choose a milder case."
+    return ""
 
 
 def at_solution(study: Study, field: Field, t: float) -> Field:
@@ -102,7 +111,8 @@ def _check_field(study: Study, problem: Problem, name: str, mesh: Mesh, inside: 
     vertices = cell_patches(mesh, lambda shape: lattice(shape, 1))
     # A formula such as curl(…) divides by the radius, where only its limit is finite.
     _check_finite(exact, inside if case.axisymmetric else [*inside, *vertices], place, "the exact solution")
-    if _must_be_elliptic(study, problem):
+    # A table of coefficients promises an elliptic equation. A written one may be anything.
+    if has_coefficients(problem) and _is_a_table(study):
         _check_coefficients(study, problem, inside, t, case.place(name, "equation"))
     if data.source:
         _check_finite(_at_time(data.source, t), inside, place, "the source derived from it")
@@ -129,10 +139,7 @@ def _check_coefficients(study: Study, problem: Problem, inside: list[Patch], t: 
         lowest = np.linalg.eigvalsh((a + a.swapaxes(0, 1)).T).T[0] if a.ndim == 4 else a
         if (lowest <= 0).any():
             word = "positive definite" if a.ndim == 4 else "positive"
-            cause = f"is not {word} at {_where(p, lowest <= 0)}"
-            if _is_a_table(study):
-                raise CaseError((*place, "diffusion"), cause)
-            raise CaseError(place, f"the built-in solver needs -div(a*grad(u)), and here a {cause}")
+            raise CaseError((*place, "diffusion"), f"is not {word} at {place_of(p, lowest <= 0)}")
 
 
 def _check_branches(exact: Field, flux: Field, p: Patch, place: Place) -> None:
@@ -173,7 +180,7 @@ def _check_finite(field: Field, samples: list[Patch], place: Place, name: str) -
     for p in samples:
         for values in evaluate(field, p.x, normal=p.normal):
             if not np.isfinite(values).all():
-                raise CaseError(place, f"{name} is not finite at {_where(p, ~np.isfinite(values))}")
+                raise CaseError(place, f"{name} is not finite at {place_of(p, ~np.isfinite(values))}")
     for entry in field.expressions:
         if not entry.has(sympy.Piecewise):
             _check_poles(entry, field.dim, samples, place, name)
@@ -189,10 +196,5 @@ def _check_poles(entry: Expr, dim: int, samples: list[Patch], place: Place, name
         values = [on_patch(Field((denominator,), dim), p) for p in samples]
         if min(v.min() for v in values) < -_CLEARLY_SIGNED and max(v.max() for v in values) > _CLEARLY_SIGNED:
             p, v = min(zip(samples, values, strict=True), key=lambda pair: np.abs(pair[1]).min())
-            near = _where(p, np.abs(v) == np.abs(v).min())
+            near = place_of(p, np.abs(v) == np.abs(v).min())
             raise CaseError(place, f"{name} is not finite where {denominator} = 0, near {near}")
-
-
-def _where(p: Patch, found: np.ndarray) -> str:
-    point = p.x[:, np.broadcast_to(found, p.x.shape[1:])][:, 0]
-    return "(" + ", ".join(f"{x:.3g}" for x in point) + ")"

@@ -19,7 +19,6 @@ from .study import Study
 from .theory import expected_orders
 
 _SAME_SIZE = 1e-6
-_ILL_CONDITIONED = "Round-off swamps this problem on that level. Use coarser levels, or anchor u more firmly."
 _IN_TIME = "In time, look also at the level at which data are taken, at the first step, and at the stability limit."
 
 
@@ -39,17 +38,20 @@ def conclude(study: Study, outcomes: Sequence[Level | Failure]) -> StudyResult:
     )
     failures = [outcome for outcome in outcomes if isinstance(outcome, Failure)]
     result.message = failures[0].message if failures else _mismatch(study, levels)
-    if failures and all(failure.blameless for failure in failures):
-        result.status, result.diagnosis = Status.INCONCLUSIVE, _ILL_CONDITIONED
+    if failures and all(failure.excuse for failure in failures):
+        result.status, result.diagnosis = Status.INCONCLUSIVE, failures[0].excuse
     if result.message:
         return result
-    expected = expected_orders(study, levels[0])
+    theory = expected_orders(study, levels[0])
+    expected = {norm: order for norm, (order, _) in theory.items()}
     diagnoses: dict[str | None, str] = {}
     for part in parts_of(study, expected):
         judged = _judged(part, [own_level(part, level) for level in levels], own(part, expected))
         result.orders |= {part.norm_name(norm): order for norm, order in judged.orders.items()}
         if judged.diagnosis:
             diagnoses[part.field] = judged.diagnosis
+    for norm, order in result.orders.items():
+        _, order.reason = theory[norm]
     result.diagnosis = _joined(diagnoses)
     if iteration := judge_iteration(levels, study.options.get("nonlinear", "newton")):
         result.orders["iteration"] = iteration

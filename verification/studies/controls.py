@@ -10,6 +10,7 @@ from ..verdicts.evidence import SETTLED
 from ..verdicts.floors import stated_floor
 from ..verdicts.judge import Verdict, judge_norms, verdict_of
 from .level_errors import judge_levels
+from .stability import Instability
 from .study import Study
 from .theory import spatial_orders
 
@@ -17,8 +18,8 @@ _MATTERS = 0.1
 """A share of the finest error that would move the last rate by about the tolerance."""
 _FAR_ABOVE = 10
 """A sound solver's error is within this factor of the interpolant's."""
-_UNSTABLE, _MOST_EXCUSED = 3, 100
-"""A constant of stability matters from the first of these. Beyond the second, it would excuse a wrong term too."""
+_UNSTABLE = 3
+"""A constant of stability matters from this size on."""
 _PARTS_OF_H1 = ("Hdiv", "Hcurl")
 
 
@@ -145,29 +146,33 @@ def blame_other_error(result: StudyResult, control: Level) -> None:
     _withdraw_failure(result)
 
 
-def blame_stability(result: StudyResult, constant: float, cause: str) -> None:
+def blame_stability(result: StudyResult, instability: Instability) -> bool:
     """Withdraws a failure whose errors stay as close to the interpolant's as theory promises on these meshes."""
     finest = result.levels[-1]
-    if constant < _UNSTABLE or result.status != Status.FAIL or not finest.interpolation_errors:
-        return
-    allowed = min(constant, _MOST_EXCUSED)
+    if instability.constant < _UNSTABLE or not finest.interpolation_errors:
+        return False
     for norm, error in finest.errors.items():
-        if norm.endswith(("L2", "Linf")) and (error or 0) > allowed * (finest.interpolation_errors.get(norm) or 0):
-            return
+        best = finest.interpolation_errors.get(norm) or 0
+        if norm.endswith(("L2", "Linf")) and (error or 0) > instability.excused * best:
+            return False
     result.diagnosis = (
-        f"Here {cause}, so a sound solver need not show its order yet, and the errors are no larger than that "
-        "allows. Use milder coefficients, finer levels, or a structured mesh that follows them."
+        f"Here {instability.cause}, so a sound solver need not show its order yet, and the errors are no larger than "
+        f"that allows. {instability.remedy}"
     )
     _withdraw_failure(result)
+    return True
 
 
-def blame_other_solution(result: StudyResult) -> None:
-    """For an equation that may have several solutions: withdraws a failure whose error is as large as u."""
+def blame_other_solution(result: StudyResult, why: str) -> None:
+    """For equations that may have several solutions: withdraws a failure whose error is as large as the solution."""
     finest = result.levels[-1]
-    norm = next((norm for norm in finest.errors if norm.endswith("Linf")), "Linf")
-    if (finest.errors.get(norm) or 0) > _MATTERS * (finest.exact_norms.get(norm) or np.inf):
-        result.diagnosis = (
-            "The reaction term does not rise with u, so the equation may have several solutions, and the solver may "
-            "have found another one. Choose a case in which it rises."
-        )
+    largest = {norm: error or 0 for norm, error in finest.errors.items() if norm.endswith("Linf")}
+    if any(error > _MATTERS * (finest.exact_norms.get(norm) or np.inf) for norm, error in largest.items()):
+        result.diagnosis = why
         _withdraw_failure(result)
+
+
+def blame_problem(result: StudyResult, why: str) -> None:
+    """Withdraws a failure that a sound solver could not have avoided."""
+    result.diagnosis = why
+    _withdraw_failure(result)

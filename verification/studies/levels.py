@@ -77,8 +77,8 @@ class Failure:
     """Why a level has no errors."""
 
     message: str
-    blameless: bool = False
-    """Whether no solver could have solved this level."""
+    excuse: str = ""
+    """Why the problem is to blame, and not the solver, if it is."""
 
 
 def steps(study: Study) -> list[Step]:

@@ -1,39 +1,114 @@
-"""How far above the best approximation theory lets a sound Galerkin solution lie, on a mesh of a given size."""
+"""The coefficients of a problem at its exact solution, and how far above the best approximation they let a sound
+Galerkin solution lie."""
 
 import math
+from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
-from ...cases.formulas.field import Field
-from ...cases.problem import Problem
-from ...solver.fem.coefficients import on_patch
-from ...solver.meshes.geometry import patches
+from ...cases.formulas.field import Field, State, evaluate
+from ...cases.formulas.grammar import COORDINATES, TIME
+from ...cases.formulas.slots import Slot
+from ...cases.problem import Problem, exact_solutions, left_sides
+from ...solver.fem.coefficients import shaped
+from ...solver.fem.weak_form import weak_form
+from ...solver.meshes.geometry import Patch, patches
 from ...solver.meshes.mesh import Mesh
-from .admissibility import at_solution
 from .study import Study
 
+_MOST_EXCUSED = 100
+"""A larger constant would excuse a wrong term too."""
 
-def stability_constant(study: Study, problem: Problem, mesh: Mesh, h: float) -> tuple[float, str]:
-    """The constant of Céa's lemma, and what makes it large. The coefficients are sampled on `mesh`.
 
-    It is the root of the anisotropy of the diffusion, or the Péclet number of a cell of size `h`.
+@dataclass(frozen=True)
+class Coefficients:
+    """Of the linearised equations, at the points (q, c) of a patch. i and j are unknowns, and d and g directions."""
+
+    diffusion: np.ndarray
+    """(i, d, j, g, q, c)"""
+    viscosity: np.ndarray
+    """The same, for the fluxes that hold a derivative in time."""
+    advection: np.ndarray
+    """Of each unknown in its own equation: (i, d, q, c)"""
+    mass: np.ndarray
+    """What multiplies its highest derivative in time there: (i, q, c)"""
+
+
+def coefficients_at(study: Study, problem: Problem, patch: Patch, t: float) -> Coefficients:
+    weak, points = weak_form(problem), patch.x.shape[1:]
+    n, dim, state = len(weak.unknowns), problem.dim, _exact_state(study, problem, patch, t)
+    diffusion, viscosity = np.zeros((2, n, dim, n, dim, *points))
+    advection, masses = np.zeros((n, dim, *points)), np.zeros((3, n, *points))
+    for term in (term for part in (weak.static, weak.inertial) for term in part.linear + part.frozen):
+        i, j = term.row, term.column
+        a = shaped(evaluate(term.coefficient, patch.x, t, state=state), term.coefficient.shape)
+        if term.test and term.trial:
+            matrix = a if term.coefficient.shape else np.eye(dim)[..., None, None] * a
+            (viscosity if term.order else diffusion)[i, :, j] += matrix
+        elif i == j and term.trial and not term.order:
+            advection[i] += a
+        elif i == j and term.order and not (term.test or term.trial):
+            masses[term.order, i] += a
+    return Coefficients(diffusion, viscosity, advection, np.where(masses[2] != 0, masses[2], masses[1]))
+
+
+def _exact_state(study: Study, problem: Problem, patch: Patch, t: float) -> State:
+    exacts = exact_solutions(study.case, study.parameters, problem.dim)
+    components = [exacts[side.name].expressions[side.index] for side in left_sides(problem)]
+
+    def state(slot: Slot) -> np.ndarray:
+        e = components[slot.component].diff(TIME, slot.order)
+        return Field((e if slot.direction is None else e.diff(COORDINATES[slot.direction]),), problem.dim)(
+            *patch.x, t=t
+        )
+
+    return state
+
+
+@dataclass(frozen=True)
+class Instability:
+    """`constant` is that of Céa's lemma. An error may be `excused` times that of the interpolant."""
+
+    constant: float = 1
+    excused: float = 1
+    cause: str = ""
+    remedy: str = "Use milder coefficients, finer levels, or a structured mesh that follows them."
+    locks: bool = False
+
+
+def instability(study: Study, problem: Problem, mesh: Mesh, h: float) -> Instability:
+    """The worst one of any unknown, for cells of size `h`. The coefficients are sampled on `mesh`."""
+    end, found = problem.time.end if problem.time else 0, [Instability()]
+    sides = left_sides(problem)
+    for patch in patches(mesh, 1) if sides else ():
+        own = coefficients_at(study, problem, patch, end)
+        for i, side in enumerate(sides):
+            siblings = [j for j, other in enumerate(sides) if other.name == side.name and j != i]
+            is_coupled = bool(own.diffusion[i][:, siblings].any())
+            found += _of_unknown(own.diffusion[i, :, i], own.advection[i], h, side.name if is_coupled else None)
+    return max(found, key=lambda own: own.constant)
+
+
+def _of_unknown(a: np.ndarray, b: np.ndarray, h: float, solid: str | None) -> Sequence[Instability]:
+    """The root of the anisotropy of its diffusion a, and the Péclet number of its advection b.
+
+    In a `solid`, that anisotropy is (λ + 2μ)/μ.
     """
-    end = problem.time.end if problem.time else 0
-
-    def sampled(field: Field) -> list[np.ndarray]:
-        return [on_patch(at_solution(study, field, end), patch) for patch in patches(mesh, 1)]
-
-    anisotropy = peclet = 1.0
-    for a, b in zip(sampled(problem.diffusion), sampled(problem.advection), strict=True):
-        if problem.diffusion.shape:
-            eigenvalues = np.linalg.eigvalsh((a + a.swapaxes(0, 1)).T / 2).T
-            lowest, highest = eigenvalues[0], eigenvalues[-1]
-        else:
-            lowest = highest = a
-        if np.min(lowest) <= 0:  # a written equation need not be elliptic
-            return 1, ""
-        anisotropy = max(anisotropy, float(np.max(highest / lowest)))
-        peclet = max(peclet, float(np.max(np.linalg.norm(b, axis=0) * h / (2 * lowest))))
-    if peclet > math.sqrt(anisotropy):
-        return peclet, f"advection dominates these cells, at a Péclet number of {peclet:.2g}"
-    return math.sqrt(anisotropy), f"the diffusion is anisotropic by a factor of {anisotropy:.2g}"
+    if not np.isfinite(a).all():
+        return []
+    eigenvalues = np.linalg.eigvalsh((a + a.swapaxes(0, 1)).T / 2).T
+    if not (eigenvalues[0] * eigenvalues[-1] > 0).all():  # a written equation need not be elliptic
+        return []
+    lowest, highest = np.abs(eigenvalues).min(axis=0), np.abs(eigenvalues).max(axis=0)
+    ratio, peclet = float(np.max(highest / lowest)), float(np.max(np.linalg.norm(b, axis=0) * h / (2 * lowest)))
+    root = math.sqrt(ratio)
+    cause = f"advection dominates these cells, at a Péclet number of {peclet:.2g}"
+    advective = Instability(peclet, min(peclet, _MOST_EXCUSED), cause)
+    if solid is None:
+        cause = f"the diffusion is anisotropic by a factor of {ratio:.2g}"
+        return [Instability(root, min(root, _MOST_EXCUSED), cause), advective]
+    # By duality the error in L2 has the constant twice, and locking attains that.
+    cause = f"locking is likely: {solid} is {ratio:.2g} times as stiff in compression as in shear"
+    remedy = 'Use a milder ratio, a higher degree, or a mixed form as in the case "incompressible".'
+    return [Instability(root, ratio, cause, remedy, locks=True), advective]

@@ -86,6 +86,11 @@ class Study:
         """That of the only field, or of this part's."""
         return self.exacts(dim)[self.field or next(iter(self.case.unknowns))]
 
+    def exact_components(self, dim: int) -> list[Field]:
+        """Those of the fields that have an equation, in the order of the built-in solver's unknowns."""
+        solved = [exact for name, exact in self.exacts(dim).items() if self.case.unknowns[name].equation is not None]
+        return [Field((entry,), dim) for exact in solved for entry in exact.expressions]
+
     @property
     def exact_key(self) -> Hashable:
         """Equal for studies with the same exact solutions, whatever the dimension turns out to be."""

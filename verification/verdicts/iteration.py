@@ -20,10 +20,14 @@ DIAGNOSIS = (
 def iteration_order(residuals: Sequence[float]) -> float | None:
     """log(r₃/r₂) / log(r₂/r₁), for the last three residuals that fall and lie well above the final one."""
     floor = _ABOVE_ROUND_OFF * max(min(residuals, default=0), _LAST_DIGIT * max(residuals, default=0))
-    tail = [r for r in residuals if r > floor][-3:]
+    above = [r for r in residuals if r > floor]
+    tail = above[-3:]
     if len(tail) < 3 or not tail[0] > tail[1] > tail[2]:
         return None
-    return math.log(tail[2] / tail[1]) / math.log(tail[1] / tail[0])
+    order = math.log(tail[2] / tail[1]) / math.log(tail[1] / tail[0])
+    # A first step also removes whatever is linear in the residual, and that gain would make the next one look slow.
+    ended_at_once = len(above) == 3 and len(residuals) > 3
+    return None if ended_at_once and order <= _QUADRATIC_ABOVE else order
 
 
 def judge_iteration(levels: Sequence[Level], method: str) -> Order | None:

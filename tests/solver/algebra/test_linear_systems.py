@@ -7,6 +7,7 @@ from femverify.solver import SolverError, generate_mesh, solve
 from femverify.solver.algebra import linear_system
 from femverify.solver.algebra.linear_system import System
 from femverify.solver.fem import forms
+from femverify.solver.fem.blocks import BlockMatrix, ProductSpace
 from femverify.solver.fem.space import lagrange_space
 
 
@@ -55,8 +56,8 @@ def test_the_direct_solve_accepts_its_round_off_on_a_fine_interval(element, reac
 @pytest.mark.parametrize(("domain", "h"), [("interval", 1 / 7), ("interval", 1e-3), ("square", 1 / 9)])
 def test_a_singular_matrix_gives_no_result(domain, h, degree):
     space = lagrange_space(generate_mesh(domain, h), degree)
-    A = forms.matrix(space, forms.laplace_form(space.mesh.dim))
-    system = System(A, np.zeros(space.size, dtype=bool), "definite", space.mesh.dim, None, 1e-10)
+    A = ProductSpace((space,)).matrix({(0, 0): forms.laplace_form(space.mesh.dim)})
+    system = System(A, np.zeros(space.size, dtype=bool), "definite", None, 1e-10)
     with pytest.raises(SolverError, match="singular"):
         system.solve(np.ones(space.size), np.zeros(space.size))
 
@@ -64,7 +65,8 @@ def test_a_singular_matrix_gives_no_result(domain, h, degree):
 def test_a_start_that_is_the_solution_but_for_round_off_is_accepted():
     A = sp.csr_array(sp.diags_array([-1.1, 2.3, -1.1], offsets=[-1, 0, 1], shape=(50, 50)))
     u = 300 + np.sin(np.arange(50))
-    system = System(A, np.zeros(50, dtype=bool), "definite", 1, None, 1e-10)
+    space = ProductSpace((lagrange_space(generate_mesh("interval", 1 / 49, structured=True), 1),))
+    system = System(BlockMatrix(space, {(0, 0): A}), np.zeros(50, dtype=bool), "definite", None, 1e-10)
     assert system.solve(np.nextafter(A @ u, np.inf), u)[0] == pytest.approx(u, rel=1e-13)
 
 

@@ -4,7 +4,7 @@ import pytest
 
 from femverify.cases import Case
 from femverify.solver.builtin import stepping
-from femverify.solver.builtin.equations import Equations
+from femverify.solver.builtin.discretisation import Discretisation
 from femverify.verification import derive, run
 
 INTERVAL = {"domain": "interval", "h": [1 / 4]}
@@ -34,8 +34,8 @@ def test_schemes_with_data_that_depend_on_t_or_u(scheme, order, equation):
 
 
 def test_data_at_the_wrong_time_level_are_caught(monkeypatch):
-    load = Equations.load
-    monkeypatch.setattr(Equations, "load", lambda self, t: load(self, t - self.problem.time.dt))
+    load = Discretisation.load
+    monkeypatch.setattr(Discretisation, "load", lambda self, t: load(self, t - self.problem.time.dt))
     for study in run(in_time(["crank-nicolson", "bdf2"])).studies:
         assert study.status == "fail" and "wrong point or time" in study.diagnosis
 

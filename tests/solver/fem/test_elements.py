@@ -103,7 +103,7 @@ def test_assembly_equals_a_plain_loop(shape):
     mesh = grid(shape, jitter=0.2)
     space, dim = lagrange_space(mesh, 2), mesh.dim
     a = np.random.default_rng(1).random((dim, dim))
-    fast = assemble_matrix(space, patches(mesh, 4), lambda p: a[..., None, None] * (1 + p.x[0]), True, True)
+    fast = assemble_matrix((space, space), patches(mesh, 4), lambda p: a[..., None, None] * (1 + p.x[0]), True, True)
     slow, rule = np.zeros(fast.shape), quadrature(SHAPES[shape], 4)
     geometry, basis = lagrange(SHAPES[shape], 1).at(rule), space.basis(0).at(rule)
     for cell, dofs in zip(mesh.cells, space.dofs[0].T, strict=True):

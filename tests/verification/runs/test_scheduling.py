@@ -10,7 +10,7 @@ import pytest
 from conftest import BIN, ROOT
 
 from femverify.cases import Case, InputError
-from femverify.solver.algebra import method_choice as systems
+from femverify.solver.algebra import definite_parts
 from femverify.solver.fem import forms
 from femverify.verification import run
 from femverify.verification.runs import ladder, performing
@@ -43,7 +43,7 @@ def test_jobs_change_nothing_and_share_the_work(serial, monkeypatch):
     # A study in doubt also estimates its round-off, with matrices of its own.
     monkeypatch.setattr(ladder.Ladder, "_amplification", 0)
     monkeypatch.setattr(forms, "assemble_matrix", counted(forms.assemble_matrix))
-    monkeypatch.setattr(systems, "v_cycle", counted(systems.v_cycle))
+    monkeypatch.setattr(definite_parts, "v_cycle", counted(definite_parts.v_cycle))
     assert_same(run("x2y2z2", "sincosd", jobs=3, **CAMPAIGN), serial)
     # Stiffness and mass for each mesh and degree; a hierarchy for each boundary, for β ≤ 0 and for β = 1000.
     assert calls["assemble_matrix"] == 3 * 2 * 2 and 0 < calls["v_cycle"] <= 3 * 2 * 2

@@ -17,7 +17,7 @@ SQUARE = {"domain": "square", "h": ["1/4", "1/8", "1/16"]}
 def orders(element, fields=STOKES, **keys):
     (study,) = plan([Case(fields=fields, **keys)], elements=element)
     found = expected_orders(study, Level(h=1, dim=2, errors=dict.fromkeys(NORMS, 1)))
-    return [found.get(norm) for norm in NORMS]
+    return [found[norm][0] if norm in found else None for norm in NORMS]
 
 
 @pytest.mark.parametrize(
@@ -83,14 +83,15 @@ def test_a_failure_names_its_field_and_leaves_the_other_passing():
     )
 
 
-def test_a_written_equation_need_not_be_elliptic_for_a_users_solver():
+def test_a_written_equation_may_have_either_sign():
     def solve(problem, mesh, element):
         return problem.boundary["xmin"].value(*mesh.points.T)
 
     case = Case(exact="sin(x + 2*y)", equation="laplacian(u) + 4*u", mesh=SQUARE)
     assert run(case, solver=solve).status == "pass"
-    with pytest.raises(InputError, match="is not positive"):
-        run(case)
+    assert run(case).status == "pass"
+    with pytest.raises(InputError, match="not elliptic"):
+        run(Case(exact="sin(x + 2*y)", equation="-div((x - 1/2)*grad(u))", mesh=SQUARE))
 
 
 @pytest.mark.parametrize(
