@@ -16,6 +16,7 @@ from .tables import (
     level_table,
     measurement_tables,
     order_table,
+    reasons,
     summary_tables,
 )
 
@@ -128,6 +129,7 @@ def _add_study(report: _Report, section: Section) -> None:
     report.add_tables(f"{stem}-errors", *error_tables(study, NORMS_PER_TABLE))
     report.add(" ".join(rf"\includegraphics[width=0.49\linewidth]{{{image.path}.pdf}}" for image in section.images))
     report.add_tables(f"{stem}-orders", *_pages(order_table(study)))
+    report.add(*map(escape, reasons(study)))
     report.add_tables(f"{stem}-levels", level_table(study))
     for n, (title, table) in enumerate(measurement_tables(study).items(), 1):
         report.add(escape(title))

@@ -180,6 +180,20 @@ def order_table(study: StudyResult) -> Table:
     return Table(["field", *headings], rows, 3)
 
 
+def reasons(study: StudyResult) -> list[str]:
+    """Why each order is expected, in a line for each field and reason."""
+    lines = []
+    for field, part in parts_of(study).items():
+        norms: dict[str, list[str]] = {}
+        for norm, order in part.orders.items():
+            norms.setdefault(order.reason, []).append(norm)
+        norms.pop("", None)
+        for reason, own in norms.items():
+            subject = field if len(norms) == 1 else " in ".join(filter(None, [field, ", ".join(own)]))
+            lines.append(f"Expected of {subject}: {reason}." if subject else f"Expected: {reason}.")
+    return lines
+
+
 def order_cell(order: Order | None) -> str:
     """Observed over expected, marked ! for a failure and ? where it cannot be told."""
     if order is None:

@@ -17,6 +17,7 @@ from .tables import (
     measurement_tables,
     order_table,
     printable,
+    reasons,
     summary_tables,
 )
 
@@ -42,6 +43,7 @@ def format_study(study: StudyResult, since: str = "") -> str:
     """The tables of one study, then the reason for its status and the way to run it again."""
     tables = [*error_tables(study, NORMS_PER_TABLE), level_table(study), order_table(study)]
     parts = [format_table(table) for table in tables if table and table.rows]
+    parts.append(printable("\n".join(reasons(study))))
     parts += [f"{printable(title)}\n{format_table(table)}" for title, table in measurement_tables(study).items()]
     again = f"Again: {study.command}" if study.command and not study.status.ok else ""
     reason = printable("\n".join(filter(None, [*study.notes, study.message, study.diagnosis, since, again])))
