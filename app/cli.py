@@ -81,14 +81,14 @@ def _baseline(file: Path | None, out: Path) -> Any:
         set_aside(out, [] if is_among(file, [own_record]) else [file])
 
 
-def _scalar_catalogue(named: list[str]) -> list[str]:
-    """Also with --solver, since a solver for one scalar equation would fail every system, and the reverse."""
-    from ..cases.names import catalogue_names, catalogue_systems
+def _whole_catalogue(named: list[str], has_solver: bool) -> list[str]:
+    """With --solver it has no systems, since a solver for one scalar equation would fail them all."""
+    from ..cases.names import catalogue_for_other_solvers, catalogue_names, catalogue_systems
 
-    systems = catalogue_systems()
-    if left_out := [name for name in systems if name not in map(str.lower, named)]:
+    unfit = catalogue_systems() if has_solver else catalogue_for_other_solvers()
+    if left_out := [name for name in unfit if name not in map(str.lower, named)]:
         _say(f"--all leaves out {', '.join(left_out)}: each needs a solver of its own.")
-    return [name for name in catalogue_names() if name not in systems]
+    return [name for name in catalogue_names() if name not in unfit]
 
 
 class _Reporting(TyperCommand):
@@ -147,7 +147,7 @@ def run(
     budget = Budget(0 if no_refine else Budget.levels, max_unknowns, max_seconds, deeper)
     names = cases or []
     if everything:
-        names = _scalar_catalogue(names) + names
+        names = _whole_catalogue(names, has_solver=solver is not None) + names
     work = partial(
         run,
         *dict.fromkeys(names),
@@ -339,12 +339,12 @@ def new(
 @app.command("list")
 def list_cases() -> None:
     """Show the catalogue of built-in cases."""
-    from ..cases.names import catalogue_descriptions, catalogue_systems
+    from ..cases.names import catalogue_descriptions, catalogue_for_other_solvers
 
-    descriptions, systems = catalogue_descriptions(), catalogue_systems()
+    descriptions, unsolved = catalogue_descriptions(), catalogue_for_other_solvers()
     width = max(map(len, descriptions))
     for name, description in descriptions.items():
-        mark = " (needs your solver)" if name in systems else ""
+        mark = " (needs your solver)" if name in unsolved else ""
         print(f"{name:{width}}  {description}{mark}")
 
 

@@ -35,8 +35,13 @@ def catalogue_descriptions() -> dict[str, str]:
 
 
 def catalogue_systems() -> list[str]:
-    """The cases of the catalogue that the built-in solver cannot solve."""
     return [name for name, keys in _catalogue().items() if "fields" in keys]
+
+
+def catalogue_for_other_solvers() -> list[str]:
+    """The cases that name a discontinuous element, which the built-in solver lacks."""
+    elements = {name: "-".join(keys.get("study", {}).get("elements", ())) for name, keys in _catalogue().items()}
+    return [name for name, own in elements.items() if "P0" in own or "DG" in own]
 
 
 def language_named(name: str) -> str:

@@ -7,7 +7,7 @@ import pytest
 from conftest import ROOT
 
 from femverify.cases import catalogue_names, load_case
-from femverify.cases.names import catalogue_systems
+from femverify.cases.names import catalogue_for_other_solvers
 from femverify.cases.problem import why_unsolved
 from femverify.verification import run
 
@@ -26,10 +26,10 @@ def test_the_docs_and_the_list_name_every_case(femverify):
     assert all(f"`{name}`" in page and f"{name} " in listed for name in catalogue_names())
 
 
-def test_the_systems_are_the_cases_that_the_built_in_solver_cannot_solve(femverify):
-    assert [name for name in catalogue_names() if why_unsolved(load_case(name))] == catalogue_systems()
+def test_the_list_marks_the_cases_that_the_built_in_solver_cannot_solve(femverify):
+    assert [name for name in catalogue_names() if why_unsolved(load_case(name))] == catalogue_for_other_solvers()
     marked = [line.split()[0] for line in femverify("list").stdout.splitlines() if "needs your solver" in line]
-    assert marked == catalogue_systems() == ["euler", "maxwell", "mixed-poisson", "shallow-water"]
+    assert marked == catalogue_for_other_solvers() == ["euler", "maxwell", "mixed-poisson", "shallow-water"]
 
 
 def test_a_system_without_a_solver_is_refused_before_any_work(femverify, tmp_path):
@@ -38,14 +38,16 @@ def test_a_system_without_a_solver_is_refused_before_any_work(femverify, tmp_pat
     assert done.stderr.startswith("femverify: euler: the built-in solver cannot") and "--solver" in done.stderr
 
 
-def test_all_leaves_the_systems_out(femverify):
+def test_all_leaves_out_what_the_solver_is_not_made_for(femverify):
     done = femverify("run", "--all", "--jobs", 0)
     assert "leaves out euler, maxwell, mixed-poisson, shallow-water" in done.stderr
     assert "--jobs and --memory must be positive" in done.stderr and "euler:" not in done.stderr
+    assert "stokes" not in done.stderr
+    assert "stokes" in femverify("run", "--all", "--jobs", 0, "--solver", "solver.py:solve").stderr
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", catalogue_systems())
+@pytest.mark.parametrize("name", catalogue_for_other_solvers())
 def test_the_usual_method_passes_a_system_and_fails_with_one_term_off(name):
     solver = getattr(catalogue_solvers, name.replace("-", "_"))
     assert run(name, solver=solver, refine=False).status == "pass"
