@@ -10,26 +10,63 @@ import scipy.sparse.linalg as spla
 Operator = Callable[[np.ndarray], np.ndarray]
 Method = Callable[[Operator, Operator, np.ndarray, float, int], tuple[np.ndarray, int]]
 """(matrix, preconditioner, b, reduction, most iterations) ↦ (x, iterations)"""
-_GMRES_RESTART = 100
-
-
-def _from_scipy(
-    solver: Any, A: Operator, M: Operator, b: np.ndarray, reduction: float, **options: Any
-) -> tuple[np.ndarray, int]:
-    operator: Any = spla.LinearOperator
-    steps: list[None] = []
-    matrix, preconditioner = (operator((len(b), len(b)), f, dtype=float) for f in (A, M))
-    x, _ = solver(matrix, b, M=preconditioner, rtol=reduction, callback=lambda _: steps.append(None), **options)
-    return x, len(steps)
+_SHORTEST_CYCLE, _LONGEST_CYCLE = 25, 100
+_GOOD_CYCLE = 0.03
+"""A cycle of GMRES that leaves more of the residual is followed by one of twice the length."""
+_CANCELLED = 0.01
 
 
 def cg(A: Operator, M: Operator, b: np.ndarray, reduction: float, limit: int) -> tuple[np.ndarray, int]:
-    return _from_scipy(spla.cg, A, M, b, reduction, maxiter=limit)
+    operator: Any = spla.LinearOperator
+    steps: list[None] = []
+    matrix, preconditioner = (operator((len(b), len(b)), f, dtype=float) for f in (A, M))
+    x, _ = spla.cg(matrix, b, M=preconditioner, rtol=reduction, maxiter=limit, callback=lambda _: steps.append(None))
+    return x, len(steps)
 
 
 def gmres(A: Operator, M: Operator, b: np.ndarray, reduction: float, limit: int) -> tuple[np.ndarray, int]:
-    cycles = limit // _GMRES_RESTART  # SciPy's `maxiter` counts these
-    return _from_scipy(spla.gmres, A, M, b, reduction, restart=_GMRES_RESTART, maxiter=cycles, callback_type="pr_norm")
+    """Preconditioned from the right, so that it sees the true residual.
+
+    SciPy's version spends half its time making vectors orthogonal one pair at a time. The cycles here are short while
+    they gain enough, since the cost of a step grows with their length.
+    """
+    x, r, count, length = np.zeros_like(b), b, 0, _SHORTEST_CYCLE
+    goal = reduction * np.linalg.norm(b)
+    while count < limit and (before := np.linalg.norm(r)) > goal:
+        y, steps = _least_residual(lambda v: A(M(v)), r, float(goal), min(length, limit - count))
+        x += M(y)
+        r, count = b - A(x), count + steps
+        if not np.linalg.norm(r) < before or steps < length:
+            break
+        if np.linalg.norm(r) > _GOOD_CYCLE * before:
+            length = min(2 * length, _LONGEST_CYCLE)
+    return x, count
+
+
+def _least_residual(A: Operator, b: np.ndarray, goal: float, length: int) -> tuple[np.ndarray, int]:
+    """The x that makes |b − A x| least in a Krylov space of at most that length, by Arnoldi's process."""
+    V, H, first = np.empty((length + 1, len(b))), np.zeros((length + 1, length)), np.zeros(length + 1)
+    first[0] = np.linalg.norm(b)
+    V[0] = b / first[0]
+    normal = np.ones(1)  # to the columns of H; its first entry is the share of b that they cannot reach
+    for k in range(length):
+        w = A(V[k])
+        size = np.linalg.norm(w)
+        for _ in range(2):  # a second pass is needed only where the first cancels most of w
+            h = V[: k + 1] @ w
+            w -= h @ V[: k + 1]
+            H[: k + 1, k] += h
+            H[k + 1, k] = np.linalg.norm(w)
+            if H[k + 1, k] > _CANCELLED * size:
+                break
+        if not np.isfinite(H[k + 1, k]):
+            return np.zeros_like(b), k
+        normal = np.append(H[k + 1, k] * normal, -normal @ H[: k + 1, k])
+        normal /= np.linalg.norm(normal) or 1
+        if abs(normal[0]) * first[0] <= goal or k + 1 == length:
+            return np.linalg.lstsq(H[: k + 2, : k + 1], first[: k + 2])[0] @ V[: k + 1], k + 1
+        V[k + 1] = w / H[k + 1, k]
+    return np.zeros_like(b), 0
 
 
 def minres(A: Operator, M: Operator, b: np.ndarray, reduction: float, limit: int) -> tuple[np.ndarray, int]:
