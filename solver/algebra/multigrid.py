@@ -17,6 +17,8 @@ _JACOBI_BOUND = 1.8
 """Jacobi converges with any weights under 2 / Σ|a_ij|, a bound that needs no random estimate of an eigenvalue."""
 _DAMPING = 0.8
 """Of the Jacobi steps that smooth the aggregates and that treat the unknowns of higher degree."""
+_SMOOTHING_OF_MODES = 1.3
+"""With coupled components the bound is far from sharp, and the damped step would leave the aggregates rough."""
 
 
 @dataclass(frozen=True)
@@ -53,7 +55,8 @@ def v_cycle(A: sp.csr_array, modes: Modes | None = None, strength: float = 0.04)
     tentative, coarse_modes = _coarse_space(A, modes, strength)
     if not tentative.nnz:
         return weights.__mul__
-    P = sp.csr_array(tentative - sp.diags_array(_DAMPING * weights) @ (A @ tentative))
+    smoothing = _DAMPING if modes is None else _SMOOTHING_OF_MODES
+    P = sp.csr_array(tentative - sp.diags_array(smoothing * weights) @ (A @ tentative))
     R = P.T.tocsr()
     coarser = v_cycle(R @ (A @ P), coarse_modes, strength / 2)
 
