@@ -57,7 +57,7 @@ class Planted:
             fixed[node], u[node] = False, 0
         elif fault == "one load entry dropped":
             load[np.linalg.norm(space.points - 0.37, axis=1).argmin()] = 0
-        A, b = matrix(space, terms), load + flux
+        A, b = matrix(space, terms).copy(), load + flux
         if fault == "loose iterative solve":
             u[~fixed] = spla.cg(A[~fixed][:, ~fixed], (b - A @ u)[~fixed], rtol=1e-4)[0]
             return Solution(space, u)

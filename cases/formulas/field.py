@@ -161,17 +161,6 @@ def is_zero(field: Field) -> bool:
     return all(e == 0 for e in field.expressions)
 
 
-def entries_of(field: Field) -> tuple[Expr, ...]:
-    """With the parameters as symbols."""
-    return field._entries
-
-
-def with_entries(field: Field, entries: Sequence[Expr], *shape: int) -> Field:
-    """Another field in the same dimension and parameters."""
-    used = set().union(*(entry.free_symbols for entry in entries))
-    return Field(tuple(entries), field.dim, shape, tuple(pair for pair in field._parameters if pair[0] in used))
-
-
 def substitute(field: Field, values: dict[Expr, Expr]) -> Field:
     return replace(field, _entries=tuple(entry.xreplace(values) for entry in field._entries))
 

@@ -9,7 +9,6 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from ...cases.formulas.field import entries_of
 from ...cases.formulas.slots import slots_in
 from ...cases.problem import Time
 from .discretisation import Discretisation
@@ -36,15 +35,15 @@ def integrate(equations: Equations, time: Time) -> np.ndarray:
 def _theta_scheme(equations: Equations, time: Time, u: np.ndarray) -> Iterator[np.ndarray]:
     yield u
     for n in range(time.steps):
-        u = _theta_step(equations, time.dt, time.theta, u, n * time.dt)
+        u = _theta_step(equations, time.dt, time.theta, u, n)
         yield u
 
 
-def _theta_step(equations: Equations, dt: float, theta: float, u: np.ndarray, t: float) -> np.ndarray:
-    """M (u⁺ − u) / dt + θ F(u⁺, t + dt) + (1 − θ) F(u, t) = 0"""
-    explicit = (1 - theta) * _evolving_part(equations.discrete, u, t) if theta < 1 else 0
-    rates = Rates(t + theta * dt, (theta, 1 / dt), ((1 - theta) * u, -u / dt))
-    return equations.solve(t + dt, rates, theta, rhs=-explicit, guess=u)
+def _theta_step(equations: Equations, dt: float, theta: float, u: np.ndarray, n: int) -> np.ndarray:
+    """M (u⁺ − u) / dt + θ F(u⁺, t + dt) + (1 − θ) F(u, t) = 0, at t = n dt"""
+    explicit = (1 - theta) * _evolving_part(equations.discrete, u, n * dt) if theta < 1 else 0
+    rates = Rates((n + theta) * dt, (theta, 1 / dt), ((1 - theta) * u, -u / dt))
+    return equations.solve((n + 1) * dt, rates, theta, rhs=-explicit, guess=u)
 
 
 def _bdf2(equations: Equations, time: Time, u: np.ndarray) -> Iterator[np.ndarray]:
@@ -96,7 +95,7 @@ def _without_oscillation(discrete: Discretisation, last: Sequence[np.ndarray], w
     u, inertial = last[0], discrete.weak.inertial
     if len(last) <= len(weights):
         return u
-    in_rates = slots_in(*(entry for term in inertial.nonlinear for entry in entries_of(term.coefficient)))
+    in_rates = slots_in(*(entry for term in inertial.nonlinear for entry in term.coefficient.expressions))
     evolving = {term.column for term in inertial.linear} | {slot.component for slot in in_rates if slot.order}
     newer, older = np.dot(weights, last[:-1]), np.dot(weights, last[1:])
     lag = np.dot(weights, range(len(weights)))

@@ -87,14 +87,14 @@ def _integrated(space: Space, trial_space: Space, integral: Integral) -> sp.csr_
 
 
 def matrix(space: Space, terms: Form, trial_space: Space | None = None) -> sp.csr_array:
-    """v is in `space`, and so is u unless it has a `trial_space` of its own."""
+    """v is in `space`, and so is u unless it has a `trial_space` of its own. The entries may be shared."""
     trial_space = trial_space or space
     pattern = sparsity(space, trial_space)
     parts = [(weight, _integrated(space, trial_space, integral).data) for weight, integral in terms]
     if not parts:
         return pattern.matrix(np.zeros(len(pattern.indices)))
     weight, part = parts[0]
-    data = weight * part
+    data = part if weight == len(parts) == 1 else weight * part
     for weight, part in parts[1:]:
         data = daxpy(part, data, a=weight)
     return pattern.matrix(data)

@@ -9,7 +9,7 @@ import numpy as np
 import sympy
 
 from ...cases.conditions import Condition
-from ...cases.formulas.field import Field, entries_of, is_zero, substitute, with_entries
+from ...cases.formulas.field import Field, is_zero, substitute
 from ...cases.formulas.grammar import COORDINATES, GRADIENT, UNKNOWN, Expr
 from ...cases.formulas.slots import Slot, slots_in
 from ...cases.problem import Problem, has_coefficients, is_unanchored, left_sides
@@ -115,7 +115,7 @@ def _unknown(problem: Problem, side: LeftSide) -> Unknown:
     data = problem.fields[side.name]
 
     def own(field: Field) -> Field:
-        return with_entries(field, [entries_of(field)[side.index]])
+        return Field((field.expressions[side.index],), field.dim)
 
     def condition(whole: Condition) -> Condition:
         natural = "robin" if whole.kind == "robin" else "neumann"
@@ -128,23 +128,23 @@ def _unknown(problem: Problem, side: LeftSide) -> Unknown:
         boundary={name: condition(whole) for name, whole in data.boundary.items()},
         initial=data.initial and own(data.initial),
         initial_velocity=data.initial_velocity and own(data.initial_velocity),
-        has_flux=any(any(entries_of(other.flux)) for other in left_sides(problem) if other.name == side.name),
+        has_flux=any(any(other.flux.expressions) for other in left_sides(problem) if other.name == side.name),
         is_free=side.is_free,
     )
 
 
 @lru_cache(maxsize=64)
 def _parts(sides: tuple[LeftSide, ...], weight: Expr) -> tuple[Part, Part]:
-    """The static and the inertial one."""
+    """The static and the inertial one. They have the parameters' values put in, so each block is one integral."""
     sorted_terms: dict[tuple[str, bool], list[Term]] = defaultdict(list)
     for row, side in enumerate(sides):
         for test, field in ((True, side.flux), (False, side.rest)):
-            groups = defaultdict(lambda field=field: [sympy.S.Zero] * len(entries_of(field)))
-            for index, entry in enumerate(entries_of(field)):
+            groups = defaultdict(lambda field=field: [sympy.S.Zero] * len(field.expressions))
+            for index, entry in enumerate(field.expressions):
                 for summand in _summands(entry):
                     groups[_kind_of(summand)][index] += weight * summand
             for kind, entries in groups.items():
-                sorted_terms[kind].append(Term(with_entries(field, entries, *field.shape), row, test))
+                sorted_terms[kind].append(Term(Field(tuple(entries), field.dim, field.shape), row, test))
 
     def part(in_time: bool) -> Part:
         linear, nonlinear, given = (_nonzero(sorted_terms[kind, in_time]) for kind in ("linear", "nonlinear", "given"))
@@ -176,14 +176,14 @@ def _derivatives(terms: Sequence[Term]) -> tuple[Term, ...]:
     """Of terms with no column, by each unknown and by its gradient."""
     found = []
     for term in terms:
-        field, entries = term.coefficient, entries_of(term.coefficient)
+        field, entries = term.coefficient, term.coefficient.expressions
         for column, order, trial in dict.fromkeys(_by(slot) for slot in slots_in(*entries)):
             directions = range(field.dim) if trial else [None]
             derivatives = [entry.diff(Slot(column, order, d).symbol) for entry in entries for d in directions]
             shape = (*field.shape, field.dim) if trial else field.shape
             if len(shape) == 2 and sympy.Matrix(*shape, derivatives) == derivatives[0] * sympy.eye(field.dim):
                 derivatives, shape = derivatives[:1], ()
-            found.append(Term(with_entries(field, derivatives, *shape), term.row, term.test, column, trial, order))
+            found.append(Term(Field(tuple(derivatives), field.dim, shape), term.row, term.test, column, trial, order))
     return _nonzero(found)
 
 
@@ -192,7 +192,7 @@ def _by(slot: Slot) -> tuple[int, int, bool]:
 
 
 def _without_gradients(term: Term) -> Term:
-    slots = [slot for slot in slots_in(*entries_of(term.coefficient)) if slot.direction is not None]
+    slots = [slot for slot in slots_in(*term.coefficient.expressions) if slot.direction is not None]
     return replace(term, coefficient=substitute(term.coefficient, {slot.symbol: sympy.S.Zero for slot in slots}))
 
 
@@ -201,11 +201,11 @@ def _nonzero(terms: Sequence[Term]) -> tuple[Term, ...]:
 
 
 def _times(factor: Expr, field: Field) -> Field:
-    """Term by term, so that t and the parameters still factor out, and a radius cancels its inverse."""
+    """Term by term, so that t still factors out, and a radius cancels its inverse."""
     if factor == 1:
         return field
-    entries = [sympy.Add(*(factor * term for term in sympy.Add.make_args(entry))) for entry in entries_of(field)]
-    return with_entries(field, entries, *field.shape)
+    entries = [sympy.Add(*(factor * term for term in sympy.Add.make_args(entry))) for entry in field.expressions]
+    return Field(tuple(entries), field.dim, field.shape)
 
 
 def _of_coefficients(problem: Problem) -> WeakForm:
