@@ -1,9 +1,9 @@
 """A problem in its Lagrange spaces: the matrices, loads and boundary values of F(u, t) = A(u, t) u − b(t)."""
 
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import cached_property, lru_cache, partial
 
 import numpy as np
 import sympy
@@ -44,16 +44,28 @@ class Discretisation:
 
     def linear_terms(self, t: float) -> Forms:
         """The part of A that does not depend on u, with that on the boundary."""
+        return self._at_last_time(t)[0]
+
+    def load(self, t: float) -> np.ndarray:
+        """b(t) = ∫ source v + ∮ value v, less the terms of the equations that hold no unknown."""
+        return self._at_last_time(t)[1]
+
+    @cached_property
+    def _at_last_time(self) -> Callable[[float], tuple[Forms, np.ndarray]]:
+        """A step in time starts where the last one ended."""
+        return lru_cache(maxsize=1)(lambda t: (self._linear_terms(t), self._load(t)))
+
+    def _linear_terms(self, t: float) -> Forms:
         on_sides = []
         for i, unknown in enumerate(self.weak.unknowns):
             for side, condition in unknown.boundary.items():
-                on_sides.append({(i, i): form(self.weak.weighted(condition.robin), side=side, t=t)})
+                if condition.kind == "robin":
+                    on_sides.append({(i, i): form(self.weak.weighted(condition.robin), side=side, t=t)})
         for (i, side), penalty in self._penalties.items():
             on_sides.append({(i, i): forms.scaled(penalty, form(self._weight, side=side))})
         return summed(forms_of(self.weak.static.linear, t), *on_sides)
 
-    def load(self, t: float) -> np.ndarray:
-        """b(t) = ∫ source v + ∮ value v, less the terms of the equations that hold no unknown."""
+    def _load(self, t: float) -> np.ndarray:
         rule, parts = str(self.problem.options.get("load", "gauss")), []
         for i, (unknown, space) in enumerate(zip(self.weak.unknowns, self.space.spaces, strict=True)):
             terms = form(self.weak.weighted(unknown.source), t=t)
