@@ -14,6 +14,8 @@ _SIMPLICES_PER_CUBE = {1: 1, 2: 2.4, 3: 4.3}
 _BYTES_PER_CELL = 600
 _BYTES_PER_ENTRY = 35
 """For each entry of an element matrix."""
+_BYTES_PER_BLOCK = 6
+"""The same, for each further pair of components in a system. Their matrices share the pattern."""
 
 
 def machine_memory() -> float:
@@ -30,10 +32,10 @@ def estimated_cells(volume: float, dim: int, h: float) -> float:
     return _SIMPLICES_PER_CUBE[dim] * volume / h**dim
 
 
-def estimated_memory(cells: float, dim: int, degree: int, tensor: bool = False) -> float:
+def estimated_memory(cells: float, dim: int, degree: int, tensor: bool = False, components: int = 1) -> float:
     """Bytes for the mesh, the element matrices, and the sparse matrices of a solve."""
     nodes = (degree + 1) ** dim if tensor else math.comb(degree + dim, dim)
-    return cells * (_BYTES_PER_CELL + _BYTES_PER_ENTRY * nodes**2)
+    return cells * (_BYTES_PER_CELL + (_BYTES_PER_ENTRY + _BYTES_PER_BLOCK * (components**2 - 1)) * nodes**2)
 
 
 def check_cells(cells: float, what: str) -> None:

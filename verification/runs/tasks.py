@@ -30,6 +30,6 @@ class Task:
         """An estimate in bytes, which also ranks tasks by their work."""
         if mesh is None:
             return 0
-        return estimated_memory(
-            mesh.cell_count, mesh.dim, self.studies[0].element.degree, not mesh.blocks[-1].shape.is_simplex
-        )
+        study, tensor = self.studies[0], not mesh.blocks[-1].shape.is_simplex
+        components = len(study.exact_components(mesh.dim)) if study.case.fields else 1
+        return estimated_memory(mesh.cell_count, mesh.dim, study.element.degree, tensor, components)

@@ -17,6 +17,7 @@ from ...cases.case import Case
 from ...cases.errors import InputError
 from ...cases.problem import has_coefficients
 from ...solver.algebra import krylov
+from ...solver.algebra.definite_parts import definite_part
 from ...solver.algebra.linear_system import System
 from ...solver.algebra.method_choice import linear_system
 from ...solver.algebra.spectra import cholesky_sizes, largest_eigenvalue, lowest_eigenvalue
@@ -106,6 +107,8 @@ def _level(study: Study, mesh: Mesh) -> tuple[Level, Figures]:
     (space,), (fixed, start), terms = discrete.space.spaces, discrete.boundary(0), discrete.linear_terms(0)[0, 0]
     if (~fixed).sum() < 2:
         raise InputError(f"{study.case.name}: a mesh has fewer than two free unknowns; use smaller sizes")
+    if definite_part(space, range(1), {(0, 0): terms}).sign < 0:
+        raise InputError(f"{study.case.name}: solvers needs the equation as -div(a*grad(u)) with a positive a")
     stiffness = tuple((factor, integral) for factor, integral in terms if integral.test or integral.side)
 
     def system_of(of: Form) -> System:

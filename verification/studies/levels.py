@@ -207,6 +207,7 @@ def check_size(study: Study, first: Mesh | None, here: bool) -> None:
         try:
             check_cells(cells, what)
             if here and not study.case.solver:
-                check_memory(estimated_memory(cells, dim, study.element.degree, tensor), f"{study.element} at {what}")
+                needed = estimated_memory(cells, dim, study.element.degree, tensor, len(study.exact_components(dim)))
+                check_memory(needed, f"{study.element} at {what}")
         except InputError as error:
             raise CaseError(("mesh", "h" if fine.h else "refine"), str(error)) from None
