@@ -40,6 +40,7 @@ nightly: setup  ## the catalogue on deeper levels, against the last good record
 bench: setup  ## against NGSolve and scikit-fem
 	$(BIN)/python -m pip install --quiet --editable '.[peers]'
 	$(BIN)/python benchmarks/run.py
+	$(BIN)/python benchmarks/systems.py
 
 lint: setup
 	$(BIN)/ruff check .

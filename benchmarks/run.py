@@ -4,20 +4,18 @@ import argparse
 import compileall
 import json
 import statistics
-import subprocess
 import sys
 import tempfile
 import time
 import timeit
 from collections import Counter, defaultdict
-from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-import psutil
 import threadpoolctl
+from timing import timed
 
 from femverify.solver import generate_mesh
 from femverify.solver.fem.forms import mass_form, matrix
@@ -36,22 +34,6 @@ class Run:
     megabytes: float
     stages: dict[str, float]
     levels: dict[str, Any]
-
-
-def timed(command: list[Any], forks: bool = False) -> tuple[float, float, str]:
-    """The wall time, the peak resident memory of the process with its children, and what it printed."""
-    with tempfile.TemporaryFile("w+") as output:
-        start, peak = time.perf_counter(), 0
-        process = psutil.Popen(command, stdout=output, stderr=subprocess.DEVNULL)
-        while process.poll() is None:
-            with suppress(psutil.Error):
-                # Looking for children is costly, and would take time from what is measured.
-                family = [process, *process.children()] if forks else [process]
-                peak = max(peak, sum(p.memory_info().rss for p in family))
-                process.wait(0.1)
-        seconds = time.perf_counter() - start
-        output.seek(0)
-        return seconds, peak / 1e6, output.read()
 
 
 def ours(cases: list[str], divisions: list[int], *flags: str) -> Run:
