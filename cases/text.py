@@ -94,7 +94,15 @@ def _looks_like_text(data: bytes, encoding: str) -> bool:
 
 
 def decode(data: bytes, place: str) -> str:
-    """Text in UTF-8, UTF-16, UTF-32 or a legacy code page, with plain line ends, spaces and minus signs."""
+    """Text with plain line ends, spaces and minus signs."""
+    text = decode_as_it_is(data, place)
+    for fancy, plain in _PLAIN.items():
+        text = text.replace(fancy, plain)
+    return text
+
+
+def decode_as_it_is(data: bytes, place: str) -> str:
+    """Text in UTF-8, UTF-16, UTF-32 or a legacy code page."""
     if kind := _binary_kind(data):
         raise InputError(f"{place}: this is {kind}; femverify does not read that format here")
     binary = InputError(f"{place}: this is a binary file, not text, in a format that femverify does not read")
@@ -110,9 +118,7 @@ def decode(data: bytes, place: str) -> str:
         text = data.decode("cp1252", errors="replace")
     if "\0" in text:
         raise binary
-    for fancy, plain in _PLAIN.items():
-        text = text.replace(fancy, plain)
-    return text
+    return text.removeprefix("\ufeff")
 
 
 def read_text(path: Path, limit: int) -> str:
