@@ -2,10 +2,12 @@
 
 import itertools
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Annotated, Any, Self
 
 import pydantic
+import sympy
 from pydantic import model_validator
 
 from .errors import InputError, suggestion
@@ -21,6 +23,8 @@ from .formulas.grammar import (
     applied,
     operators_in,
     put,
+    spelt,
+    summands_as_written,
     symbol,
 )
 from .sections import Boundary, Equation, EquationOrFormula, FieldTable, Meshes, Method, Solver, StudyTable, TimeTable
@@ -65,12 +69,15 @@ class Case(Table):
     study: StudyTable = StudyTable.model_construct()
     file: Path | None = None
     """The case file. Paths in the case are relative to it, or else to the working directory."""
+    _texts: tuple[str, ...] = pydantic.PrivateAttr(())
+    """The equations and the definitions, as they were written."""
 
     def __init__(self, **keys: Any) -> None:
         try:
             super().__init__(**keys)
         except pydantic.ValidationError as error:
             raise _first_fault(error) from None
+        self._texts = tuple(_written_equations(keys))
 
     @property
     def unknowns(self) -> dict[str, FieldTable]:
@@ -155,26 +162,51 @@ class Case(Table):
         return [*map(str, variables), *self.parameters, *self.define, *self.fields]
 
 
+def _written_equations(keys: Any, inside: bool = False) -> Iterator[str]:
+    if isinstance(keys, str) and inside:
+        yield keys
+    elif isinstance(keys, Mapping):
+        for key, value in keys.items():
+            yield from _written_equations(value, inside or str(key).lower() in ("equation", "define"))
+
+
+def spellings(case: Case) -> dict[Expr, str]:
+    """The user's own text for the summands of the equations and definitions, by their `unsigned` value."""
+    found: dict[Expr, str] = {}
+    for text in case._texts:
+        with suppress(InputError):  # under a field that is named "equation", other texts stand too
+            found |= summands_as_written(text)
+    return found
+
+
+def with_spellings(case: Case, original: Case) -> Case:
+    case._texts += original._texts
+    return case
+
+
 def written_equation(case: Case, name: str) -> Expr | None:
     """The left side of a field's equation, as a formula. A table of coefficients is one way of writing one."""
     table = case.unknowns[name].equation
-    if not isinstance(table, Equation):
-        return table
-    u = symbol(name)
+    return sympy.Add(*table_terms(case, name).values()) if isinstance(table, Equation) else table
+
+
+def table_terms(case: Case, name: str) -> dict[str, Expr]:
+    """Of a field with a table of coefficients, by name."""
+    table, u = case.unknowns[name].equation, symbol(name)
+    assert isinstance(table, Equation)
     gradient = applied("grad", u)
     if isinstance(table.diffusion, tuple):
         flux = applied("dot", to_tensor(table.diffusion), gradient)
     else:
         flux = table.diffusion * gradient
-    equation = table.reaction * u
-    if flux != 0:
-        equation -= applied("div", flux)
-    if table.advection:
-        equation += applied("advect", to_tensor(table.advection), u)
+    terms = {"diffusion": -applied("div", flux)} if flux != 0 else {}
+    if any(entry != 0 for entry in table.advection):
+        terms["advection"] = applied("advect", to_tensor(table.advection), u)
+    terms["reaction"] = table.reaction * u
     if case.time:
-        rate = applied("dt", u)
-        equation += rate if case.time.order == 1 else applied("dt", rate)
-    return equation
+        rate = applied("dt", u) if case.time.order == 1 else applied("dt", applied("dt", u))
+        terms[spelt(rate)] = rate
+    return terms
 
 
 def _symbol_hint(name: str, known: list[str]) -> str:

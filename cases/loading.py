@@ -9,7 +9,7 @@ from typing import Any
 
 import sympy
 
-from .case import Case
+from .case import Case, with_spellings
 from .errors import InputError, suggestion
 from .formulas.grammar import COORDINATES, GRADIENT, put
 from .names import BOX_SIDES, BOXES, CATALOGUE, catalogue_names
@@ -105,7 +105,7 @@ def changed(case: Case, **keys: Any) -> Case:
         if isinstance(old, Table):
             old = {name: getattr(old, name) for name in old.model_fields_set}
         merged[key] = {**(old or {}), **value} if isinstance(value, Mapping) else value
-    return Case(**merged)
+    return with_spellings(Case(**merged), case)
 
 
 def overridden(case: Case, changes: Mapping[str, Any]) -> Case:

@@ -9,6 +9,7 @@ import sympy
 
 from .case import Case, formulas
 from .conditions import Condition, NamedSide, conditions_of
+from .formulas.calculus import Jet
 from .formulas.field import Absent, Field, is_zero
 from .formulas.grammar import COORDINATES, GRADIENT, TIME, Expr
 from .names import DOMAINS
@@ -124,6 +125,18 @@ def exact_solutions(case: Case, parameters: Mapping[str, float], dim: int) -> di
 def exact_solution(case: Case, parameters: Mapping[str, float], dim: int) -> Field:
     """That of the only field, or the first."""
     return next(iter(exact_solutions(case, parameters, dim).values()))
+
+
+def exact_derivative(case: Case, parameters: Mapping[str, float], dim: int, jet: Jet) -> Field:
+    system = _system(case, dim)
+    return system.field_maker(parameters)([system.exact_jet(jet)])
+
+
+def with_data(problem: Problem, fields: Mapping[str, FieldData]) -> Problem:
+    """The same left sides, with other sources and conditions."""
+    only, *others = fields.values()
+    repeated = {} if others else {"source": only.source, "boundary": only.boundary}
+    return dataclasses.replace(problem, fields=fields, **repeated)
 
 
 def exact_fluxes(case: Case, parameters: Mapping[str, float], dim: int, name: str) -> list[Field]:

@@ -74,9 +74,13 @@ def _reduced(system: System, fixed_all_around: frozenset[str]) -> dict[str, tupl
     try:
         _check_unknowns(system)
         balances = {
-            name: tuple(_by_parts(system, name, balance, name in fixed_all_around) for balance in own)
-            for name, own in system.equations.items()
+            name: tuple(by_parts(system, name, balance) for balance in own) for name, own in system.equations.items()
         }
+        for name in balances.keys() - fixed_all_around:
+            if balances[name] != system.equations[name]:  # the flux has changed, and with it F·n
+                raise _NotSecondOrderError(
+                    f"the equation of {name} has second derivatives outside its div, which need Dirichlet sides alone"
+                )
         _check_fluxes(system, balances)
     except _NotSecondOrderError as reason:
         return str(reason)
@@ -98,8 +102,8 @@ def _check_unknowns(system: System) -> None:
                 raise _NotSecondOrderError("it has derivatives in space beyond the second")
 
 
-def _by_parts(system: System, name: str, balance: Balance, fixed_all_around: bool) -> Balance:
-    """Moves each term c ∂_d ∂_e u, as of grad(div(u)), into the flux. That would change what F·n means on a side."""
+def by_parts(system: System, name: str, balance: Balance) -> Balance:
+    """Moves each term c ∂_d ∂_e u, as of grad(div(u)), into the flux."""
     calculus, flux, rest = system.calculus, list(balance.flux), balance.rest
     for jet in calculus.jets_in([rest]):
         if jet.space_order < 2:
@@ -107,10 +111,6 @@ def _by_parts(system: System, name: str, balance: Balance, fixed_all_around: boo
         c = rest.diff(calculus.symbol_of(jet))
         if any(other.space_order for other in calculus.jets_in([c])):
             raise _NotSecondOrderError(f"in the equation of {name}, a derivative multiplies a second one outside div")
-        if not fixed_all_around:
-            raise _NotSecondOrderError(
-                f"the equation of {name} has second derivatives outside its div, which need Dirichlet sides alone"
-            )
         rest = rest.xreplace({calculus.symbol_of(jet): sympy.S.Zero})
         in_time, (first, second) = jet.by[:-2], jet.by[-2:]
         for outer, inner in ((first, second), (second, first)):

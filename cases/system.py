@@ -45,8 +45,11 @@ class _Formulas:
     dim: int
 
 
-def system_of(case: Case, dim: int) -> "System":
-    """Raises `CaseError` for formulas that do not fit together in this dimension."""
+def system_of(case: Case, dim: int, shared: bool = True) -> "System":
+    """Raises `CaseError` for formulas that do not fit together in this dimension.
+
+    Threads read a `shared` system, so further equations may be worked out only in one that is not.
+    """
     if case.axisymmetric and dim != 2:
         raise CaseError(("coordinates",), f"axisymmetric coordinates need a domain in 2D, not in {dim}D")
     fields: Mapping[str, FieldTable] = case.unknowns
@@ -60,7 +63,7 @@ def system_of(case: Case, dim: int) -> "System":
         axisymmetric=case.axisymmetric,
         dim=dim,
     )
-    return _system(formulas)
+    return _system(formulas) if shared else System(formulas)
 
 
 @lru_cache(maxsize=64)
@@ -85,7 +88,11 @@ class System:
         for name in [*self._given, *self._definitions]:
             self._lookup(name)
         self.exact = {name: self.exact[name] for name in self._given}  # in the order of the case
-        self.equations = {name: self._balances(name, equation) for name, equation in formulas.equations}
+        self.equations = {name: self.balances(name, equation) for name, equation in formulas.equations}
+        for name, balances in self.equations.items():
+            if not self.calculus.jets_in(balance.whole for balance in balances):
+                cause = "holds no field; write the left side alone, and the source is derived"
+                raise CaseError(self.place(name, "equation"), cause)
 
     def place(self, name: str, *keys: str) -> Place:
         """Of a field's key in the case file."""
@@ -103,7 +110,7 @@ class System:
     def at_solution(self, e: Expr) -> Expr:
         """With the exact solution in place of the fields."""
         e = self.calculus.expanded(e)
-        values = {self.calculus.symbol_of(jet): self._exact_jet(jet) for jet in self.calculus.jets_in([e])}
+        values = {self.calculus.symbol_of(jet): self.exact_jet(jet) for jet in self.calculus.jets_in([e])}
         e = self.calculus.checked(e.xreplace(values))
         if e.has(sympy.zoo, sympy.nan):
             raise InputError("is not finite at the exact solution")
@@ -145,11 +152,11 @@ class System:
 
         return field
 
-    def _exact_jet(self, jet: Jet) -> Expr:
+    def exact_jet(self, jet: Jet) -> Expr:
         if not jet.by:
             return self.exact[jet.name][jet.component[0] if jet.component else 0]
         if jet not in self._at_exact:
-            lower = self._exact_jet(Jet(jet.name, jet.component, jet.by[:-1]))
+            lower = self.exact_jet(Jet(jet.name, jet.component, jet.by[:-1]))
             self._at_exact[jet] = self.calculus.derivative(lower, symbol(jet.by[-1]))
         return self._at_exact[jet]
 
@@ -207,14 +214,13 @@ class System:
             raise InputError("has a component around the axis; an axisymmetric vector is [radial, axial]")
         return value[:HOOP]
 
-    def _balances(self, name: str, equation: Expr) -> tuple[Balance, ...]:
+    def balances(self, name: str, equation: Expr) -> tuple[Balance, ...]:
+        """Of an equation for that field, or of some of its terms."""
         with _at(self.place(name, "equation")):
             value = self._visible(self._evaluator.value(equation))
             if value.shape != self.shapes[name]:
                 found, needed = (self._evaluator.shape_name(shape) for shape in (value.shape, self.shapes[name]))
                 raise InputError(f"is {found}, but the field {name} is {needed}")
-            if not self.calculus.jets_in(value.flat):
-                raise InputError("holds no field; write the left side alone, and the source is derived")
             return tuple(Balance(self.calculus.expanded(e), *self.calculus.split(e)) for e in value.flat)
 
 

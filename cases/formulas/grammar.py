@@ -117,6 +117,7 @@ class _Parser:
         self.tokens.append(("", len(text)))
         self.position = 0
         self.depth = 0
+        self.products: list[tuple[Expr, str]] = []
 
     @property
     def token(self) -> str:
@@ -157,10 +158,12 @@ class _Parser:
         return sympy.Add(*terms)
 
     def product(self) -> Expr:
+        start = self.tokens[self.position][1]
         factors = [self.signed()]
         while self.token in ("*", "/"):
             factors.append(self.signed() if self.take() == "*" else 1 / self.signed())
-        return sympy.Mul(*factors)
+        self.products.append((sympy.Mul(*factors), self.text[start : self.tokens[self.position][1]]))
+        return self.products[-1][0]
 
     def signed(self) -> Expr:
         self.depth += 1
@@ -364,6 +367,17 @@ def parse(text: str) -> Expr:
     if size > MAX_DERIVATIVE and not operators_in(value):
         raise InputError(f"its second derivative would have about {size} operations; the limit is {MAX_DERIVATIVE}")
     return value
+
+
+def unsigned(e: Expr) -> Expr:
+    return -e if e.could_extract_minus_sign() else e
+
+
+def summands_as_written(text: str) -> dict[Expr, str]:
+    """The text of each summand of a formula, at any depth, without its sign. SymPy would reorder the factors."""
+    parser = _Parser(text)
+    parser.sum()
+    return {unsigned(e): " ".join(written.lstrip("+-−– ").split()) for e, written in parser.products}
 
 
 class _Speller(StrPrinter):

@@ -1,7 +1,7 @@
 """The weak form of a problem, ∫ F·∇v + S v for each scalar unknown, sorted into what is linear and what is not."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 
@@ -11,7 +11,7 @@ import sympy
 from ...cases.conditions import Condition
 from ...cases.formulas.field import Field, is_zero, substitute
 from ...cases.formulas.grammar import COORDINATES, GRADIENT, UNKNOWN, Expr
-from ...cases.formulas.slots import Slot, slots_in
+from ...cases.formulas.slots import Slot, slots_in, summands
 from ...cases.problem import Problem, has_coefficients, is_unanchored, left_sides
 from ...cases.second_order import LeftSide
 
@@ -141,7 +141,7 @@ def _parts(sides: tuple[LeftSide, ...], weight: Expr) -> tuple[Part, Part]:
         for test, field in ((True, side.flux), (False, side.rest)):
             groups = defaultdict(lambda field=field: [sympy.S.Zero] * len(field.expressions))
             for index, entry in enumerate(field.expressions):
-                for summand in _summands(entry):
+                for summand in summands(entry):
                     groups[_kind_of(summand)][index] += weight * summand
             for kind, entries in groups.items():
                 sorted_terms[kind].append(Term(Field(tuple(entries), field.dim, field.shape), row, test))
@@ -151,16 +151,6 @@ def _parts(sides: tuple[LeftSide, ...], weight: Expr) -> tuple[Part, Part]:
         return Part(_derivatives(linear), nonlinear, given)
 
     return part(False), part(True)
-
-
-def _summands(e: Expr) -> Iterator[Expr]:
-    """With the factors that hold no unknown multiplied in, and nothing else multiplied out."""
-    for term in sympy.Add.make_args(e):
-        factor, rest = term.as_independent(*(slot.symbol for slot in slots_in(term)), as_Add=False)
-        if rest.is_Add and slots_in(rest):
-            yield from (factor * summand for summand in _summands(rest))
-        else:
-            yield term
 
 
 def _kind_of(summand: Expr) -> tuple[str, bool]:
