@@ -26,6 +26,7 @@ FLOORS = {
         "tables",
         "errors",
         "solvers",
+        "suspects",
         "runs",
     ],
 }

@@ -11,12 +11,14 @@ if TYPE_CHECKING:
     from .solvers.derive import derive
     from .solvers.linear_solvers import study_solvers
     from .statistics import Fit, covariance, fit_power_law, mean, pairwise_rates, variance
+    from .suspects.audit import Audit, audit
     from .tables.check import check
     from .tables.extrapolation import Extrapolation, extrapolate, extrapolate_table
     from .verdicts.baseline import compare
     from .verdicts.judge import Verdict, judge
 
 __all__ = [
+    "Audit",
     "Budget",
     "Extrapolation",
     "Fit",
@@ -26,6 +28,7 @@ __all__ = [
     "Status",
     "StudyResult",
     "Verdict",
+    "audit",
     "check",
     "compare",
     "covariance",

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 import pydantic
 
 from ..cases.errors import InputError
-from ..cases.text import read_text
+from ..cases.text import decode_as_it_is, read_bytes
 from .identity import told_apart
 
 if TYPE_CHECKING:
@@ -127,6 +127,8 @@ class Level(Entry):
     solver: dict[str, Any] = {}
     seconds: dict[str, float] = {}
     _vtu: bytes | None = None
+    _output: Any = None
+    """What a user's solver gave, on its way to the search for suspects."""
 
 
 class Order(Entry):
@@ -146,6 +148,26 @@ class Order(Entry):
     """The rate from the level before, for each level."""
     pattern: str | None = None
     message: str = ""
+
+
+class Suspect(Entry):
+    """A term that the solver behaves as if it had multiplied by `factor`, in the equation of `field`.
+
+    `explained` is the share of that equation's residual which this takes away.
+    """
+
+    term: str
+    field: str
+    side: str | None = None
+    factor: Real = None
+    """On the finest level. None for a fault that is no factor, which `part` may then describe."""
+    explained: Real = None
+    part: str = ""
+    """Such as "x component", where it is not the whole term."""
+    within: str | None = None
+    """The term of the equation that holds this one, as div(stress) holds p*I."""
+    order: Real = None
+    """That at which the fault vanishes with h, where it does."""
 
 
 class FieldStatement(Entry):
@@ -212,6 +234,8 @@ class StudyResult(Entry):
     message: str = ""
     diagnosis: str = ""
     """The likely causes of a failure, or what would settle an inconclusive study."""
+    suspects: list[Suspect] = []
+    """Best first. If there are any, the first line of `message` says them in words."""
     notes: list[str] = []
     levels: list[Level]
     orders: dict[str, Order]
@@ -291,7 +315,7 @@ class Results(Entry):
     def load(cls, path: str | Path) -> Self:
         """A stored `results.json`."""
         try:
-            data = json.loads(read_text(Path(path), MAX_RECORD_BYTES))
+            data = json.loads(decode_as_it_is(read_bytes(Path(path), MAX_RECORD_BYTES), str(path)))
         except InputError:
             raise
         except (ValueError, RecursionError) as error:

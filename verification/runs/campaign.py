@@ -126,7 +126,7 @@ class Campaign:
                 for step in self._ladders[study].pending():
                     groups[step, together].append(study)
         vtu = bool(self.vtu)
-        return [Task(step, tuple(studies), vtu and not step.interpolant) for (step, _), studies in groups.items()]
+        return [Task(step, tuple(studies), vtu and not step.is_control) for (step, _), studies in groups.items()]
 
     def _store(self, study: Study, task: Task, outcome: Outcome) -> None:
         if self.store and task.step.recipe and isinstance(outcome, Level):
@@ -142,10 +142,12 @@ class Campaign:
             return
         ladder = self._ladders[study]
         ladder.outcomes[task.step] = outcome
+        if isinstance(outcome, Level) and outcome._output:
+            ladder.outputs[task.step], outcome._output = outcome._output, None
         if isinstance(outcome, Level) and outcome._vtu:
             self._write_vtu(study, ladder.all_steps.index(task.step) + 1, outcome._vtu)
             outcome._vtu = None
-        if not task.step.interpolant:
+        if not task.step.is_control:
             self._say(study, _described(outcome, stored))
 
     def _write_vtu(self, study: Study, number: int, content: bytes) -> None:

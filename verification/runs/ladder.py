@@ -1,6 +1,8 @@
 """The levels of one study: which are still to do, and whether to add another."""
 
 import math
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -33,6 +35,9 @@ _CONFIRM_SWINGING_BELOW = 50_000
 _SWING = 0.5
 _LOCKS_FOR_LONG = 100
 """From this ratio of the stiffnesses on."""
+_LEVELS_COMPARED, _LEVELS_IN_TIME = 3, 2
+"""In the search for suspects. In time, each costs two more solves."""
+_FEWEST_STEPS = 3.5
 _CONTROL_RATIO = 1.5
 _SAME_MESH = 1e-4
 _SMALLEST_RATIO = 1.3
@@ -66,6 +71,10 @@ class Ladder:
     interpolants: list[Step] = field(default_factory=list)
     control: Step | None = None
     """The finest level again, with the mesh or the time step that the study holds fixed refined."""
+    earlier: list[Step] = field(default_factory=list)
+    """The finest levels again, each ending one and two steps early."""
+    outputs: dict[Step, Any] = field(default_factory=dict)
+    """What a user's solver gave, until the study has its result."""
     stopped: str = ""
     """Why an added level was given up."""
     first_mesh: Mesh | None = None
@@ -74,7 +83,7 @@ class Ladder:
 
     @property
     def all_steps(self) -> list[Step]:
-        return self.steps + self.added + self.interpolants + ([self.control] if self.control else [])
+        return self.steps + self.added + self.interpolants + self.earlier + ([self.control] if self.control else [])
 
     def begin(self, mesh: Mesh) -> None:
         """Checks the study on its first mesh."""
@@ -110,6 +119,11 @@ class Ladder:
                 self.added.append(finer)
                 return
             obstacle = finer
+        if self.outputs and result.orders and not result.status.ok:
+            self._ask_for_earlier_times(result)
+            if self.pending():
+                return
+            self._accuse(result)
         self._finish(result, obstacle)
 
     @cached_property
@@ -197,6 +211,43 @@ class Ladder:
         assert self.first_mesh
         return instability(self.study, self._problem, self.first_mesh, result.levels[-1].h)
 
+    def _finest(self, count: int) -> list[tuple[Step, Level]]:
+        """From coarse to fine, and one for each size."""
+        solved = [(step, self.outcomes[step]) for step in self._solved() if step in self.outputs]
+        by_size = {f"{level.h:.4e}": (step, level) for step, level in solved if isinstance(level, Level)}
+        return sorted(by_size.values(), key=lambda pair: -pair[1].h)[-count:]
+
+    def _ask_for_earlier_times(self, result: StudyResult) -> None:
+        """One time alone does not show the terms in dt."""
+        time, finest = self.study.case.time, self._finest(_LEVELS_IN_TIME)
+        if time is None or result.status != Status.FAIL or not all(step.recipe and step.dt for step, _ in finest):
+            return
+        has_steps = all(time.end / (step.dt or math.inf) > _FEWEST_STEPS for step, _ in finest)
+        if has_steps and 2 * sum(_seconds(level) for _, level in finest) <= (self.budget or Budget).seconds:
+            self.earlier = [replace(step, short_by=count) for step, _ in finest for count in (1, 2)]
+
+    def _accuse(self, result: StudyResult) -> None:
+        from ..suspects.accusing import accuse  # loads SciPy
+        from ..suspects.trials import Solved
+
+        end, levels = self.study.case.time.end if self.study.case.time else 0, []
+        has_earlier = bool(self.earlier) and all(step in self.outputs for step in self.earlier)
+        for step, level in self._finest(_LEVELS_IN_TIME if has_earlier else _LEVELS_COMPARED):
+            counts = range(3 if has_earlier else 1)
+            outputs = [self.outputs[replace(step, short_by=count)] for count in counts]
+            levels.append((level, Solved(outputs, [end - count * (step.dt or 0) for count in counts])))
+        if len(levels) > 1:
+            with _explaining(result, "No suspects were sought"):
+                accuse(self.study, result, levels, self.first_mesh)
+
+    def _note_blind_spots(self, result: StudyResult) -> None:
+        from ..suspects.blind_spots import blind_spots, note_on  # loads SciPy
+        from ..suspects.terms import Terms
+
+        if self.first_mesh and self.study.case.solver and result.orders:
+            with _explaining(result, "No blind spots were sought"):
+                result.notes += filter(None, [note_on(blind_spots(Terms(self.study, self._problem), self.first_mesh))])
+
     def _finish(self, result: StudyResult, obstacle: str) -> None:
         if len(self.added) == 1:
             result.notes.append("Added 1 level.")
@@ -206,6 +257,8 @@ class Ladder:
             result.diagnosis = f"{result.diagnosis}\n{pair}, unless the method stabilises it.".lstrip()
         if obstacle and result.status == Status.INCONCLUSIVE:
             result.notes.append(f"No further level: {obstacle}.")
+        self._note_blind_spots(result)
+        self.outputs.clear()
         self.result = result.model_copy(update=self.pictures or {"problem": statement_without_mesh(self.study)})
 
     def _control(self) -> Step | None:
@@ -262,6 +315,15 @@ class Ladder:
         if spent + _seconds(level) * growth > budget.seconds:
             return f"the added levels would take more than {budget.seconds:g} s (--max-seconds)"
         return step
+
+
+@contextmanager
+def _explaining(result: StudyResult, otherwise: str) -> Iterator[None]:
+    """An explanation never changes a verdict, not even by going wrong."""
+    try:
+        yield
+    except Exception as error:
+        result.notes.append(f"{otherwise}: {type(error).__name__}: {error}")
 
 
 def _comparable(part: Study, level: Level, best: Level) -> bool:

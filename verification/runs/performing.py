@@ -36,6 +36,10 @@ _EXCUSES: dict[type, str] = {
 
 
 def perform(task: Task, mesh: Mesh | None) -> list[Outcome]:
+    if task.step.short_by and task.step.dt:
+        task = replace(
+            task, studies=tuple(own.ending_earlier(task.step.short_by * task.step.dt) for own in task.studies)
+        )
     solver = task.studies[0].case.solver
     if task.step.interpolant or not (solver and isinstance(solver.python, str)):
         return _attempt(task, mesh)
@@ -95,6 +99,8 @@ def _perform(task: Task, mesh: Mesh | None) -> list[Level | Failure]:
             level.seconds = {"solve": seconds[study], "norms": (time.perf_counter() - start) / len(batch)}
             outcomes[study] = level
             problem, output = batch[study]
+            if study.case.solver and not (task.step.interpolant or isinstance(output, Reported)):
+                level._output = output
             if task.vtu and not isinstance(output, Reported):
                 level._vtu = vtu(output, study, problem.dim)
     return [outcomes[study] for study in task.studies]

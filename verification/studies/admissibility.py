@@ -39,16 +39,20 @@ _SEGMENTS_TRIED, _SEGMENTS_KEPT, _BISECTIONS = 2000, 10, 36
 _CLEARLY_SIGNED = 1e-12
 
 
-def check_study(study: Study, problem: Problem, mesh: Mesh) -> None:
-    """Raises `InputError` unless the data are finite, and a scalar diffusion is positive definite."""
-    case = study.case
+def check_study(study: Study, problem: Problem, mesh: Mesh, for_built_in: bool = True) -> None:
+    """Raises `InputError` unless the data are finite, and a scalar diffusion is positive definite.
+
+    If the case names no solver, the built-in one must be able to solve it, unless that is not asked for.
+    """
+    case, for_built_in = study.case, for_built_in and study.case.solver is None
     with located(case):
-        check_solvable(case, mesh.dim)
+        if for_built_in:
+            check_solvable(case, mesh.dim)
         if case.axisymmetric and mesh.points[:, 0].min() < -_ON_THE_AXIS * mesh.points[:, 0].max():
             raise CaseError(("coordinates",), "x is the radius, but the domain reaches x < 0")
         for name, exact in study.exacts(mesh.dim).items():
             _check_size(exact, problem.fields[name].initial, mesh, case.place(name, "exact"))
-        must_be_unique = has_coefficients(problem) and (_is_a_table(study) or case.solver is None)
+        must_be_unique = has_coefficients(problem) and (_is_a_table(study) or for_built_in)
         if must_be_unique and is_unanchored(problem) and not problem.up_to_constant:
             place = case.place(next(iter(problem.fields)), "boundary")
             raise CaseError(place, "with Neumann sides alone, this equation has a whole family of solutions")
@@ -56,7 +60,7 @@ def check_study(study: Study, problem: Problem, mesh: Mesh) -> None:
         for t in np.linspace(0, case.time.end, 4) if case.time else [0]:
             for name in problem.fields:
                 _check_field(study, problem, name, mesh, inside, float(t))
-        if case.solver is None:
+        if for_built_in:
             check_well_posed(study, problem, mesh)
 
 

@@ -70,6 +70,12 @@ class Step:
     dt: float | None = None
     interpolant: bool = False
     """Whether the interpolant of u stands in for the solution."""
+    short_by: int = 0
+    """The solve ends this many steps before the final time, which shows how fast its error changes."""
+
+    @property
+    def is_control(self) -> bool:
+        return self.interpolant or self.short_by > 0
 
 
 @dataclass(frozen=True)

@@ -7,10 +7,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...cases.formulas.field import Field, State, evaluate
-from ...cases.formulas.grammar import COORDINATES, TIME
+from ...cases.formulas.calculus import Jet
+from ...cases.formulas.field import State, evaluate
 from ...cases.formulas.slots import Slot
-from ...cases.problem import Problem, exact_solutions, left_sides
+from ...cases.problem import Problem, exact_derivative, left_sides
 from ...solver.fem.coefficients import shaped
 from ...solver.fem.weak_form import weak_form
 from ...solver.meshes.geometry import Patch, patches
@@ -54,14 +54,12 @@ def coefficients_at(study: Study, problem: Problem, patch: Patch, t: float) -> C
 
 
 def _exact_state(study: Study, problem: Problem, patch: Patch, t: float) -> State:
-    exacts = exact_solutions(study.case, study.parameters, problem.dim)
-    components = [exacts[side.name].expressions[side.index] for side in left_sides(problem)]
+    sides = left_sides(problem)
 
     def state(slot: Slot) -> np.ndarray:
-        e = components[slot.component].diff(TIME, slot.order)
-        return Field((e if slot.direction is None else e.diff(COORDINATES[slot.direction]),), problem.dim)(
-            *patch.x, t=t
-        )
+        side, by = sides[slot.component], "t" * slot.order + ("" if slot.direction is None else "xyz"[slot.direction])
+        jet = Jet(side.name, (side.index,), by)
+        return exact_derivative(study.case, study.parameters, problem.dim, jet)(*patch.x, t=t)
 
     return state
 

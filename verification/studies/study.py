@@ -52,6 +52,11 @@ class Study:
         """The study with that field's element and exact solution as its only ones."""
         return replace(self, element=self.elements[name], field=name) if self.case.fields else self
 
+    def ending_earlier(self, by: float) -> "Study":
+        time = self.case.time
+        assert time
+        return replace(self, case=self.case.model_copy(update={"time": time.model_copy(update={"end": time.end - by})}))
+
     def norm_name(self, norm: str) -> str:
         """In the record: "u.L2" for the part of the field u, and "L2" for a field at the top level."""
         return f"{self.field}.{norm}" if self.field else norm

@@ -1,0 +1,113 @@
+"""From what a solver gave on its finest levels to a study's suspects, which explain its verdict and never change it."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ...cases.names import BOXES
+from ...cases.problem import Problem
+from ...cases.system import system_of
+from ...solver.fem.solution import Solution
+from ...solver.meshes.domains import generate_mesh
+from ...solver.meshes.mesh import Mesh, grid_lines
+from ..record import Level, Status, StudyResult, Suspect
+from ..studies.study import Study
+from .dirichlet import dirichlet_suspects
+from .fitting import Fit, Measured, best_fits
+from .moments import Trial, columns
+from .sentences import NONE_FITS, accusation
+from .terms import Rank, Terms
+from .trials import Solved, continuous_fields, galerkin_trial, smoothed_trial
+
+_BLOWN_UP = 100
+_BOX_DIVISIONS = {1: 32, 2: 8, 3: 4}
+
+
+def accuse(study: Study, result: StudyResult, levels: Sequence[tuple[Level, Solved]], first: Mesh | None) -> None:
+    """Gives the result its suspects, and their sentence as the first line of its message.
+
+    `levels` end with the finest. `first` is the coarsest mesh that the solver was given, if it ran.
+    """
+    if study.case.time and _has_blown_up(levels[-1][0]):
+        return
+    found = _setting(study, [solved for _, solved in levels], first)
+    if found is None:
+        return
+    terms, trials, has_true_sides = found
+    sizes, finest, findings = [level.h for level, _ in levels], levels[-1][0], []
+    system = system_of(study.case, terms.problem.dim)
+    for name in terms.by_field:
+        part = study.of_field(name)
+        own = result.orders.get(part.norm_name("L2"))
+        expected = own.expected if own else max(order.expected for order in result.orders.values())
+        if system.has_flux(name) and has_true_sides:
+            largest = finest.errors.get(part.norm_name("Linf")) or np.inf
+            findings += [[[own]] for own in dirichlet_suspects(terms, name, trials, sizes, largest, expected)]
+        measured = [Measured(h, columns(terms, name, trial)) for h, trial in zip(sizes, trials, strict=True)]
+        findings.append([_suspects(name, fit) for fit in best_fits(measured, expected)])
+    # In doubt, a factor that tends to 1 may be a method's own error, which has not yet settled to its order.
+    if result.status != Status.FAIL:
+        findings = [
+            [own for own in equals if own[0].order is None and own[0].factor is not None] for equals in findings
+        ]
+    if findings := [equals for equals in findings if equals]:
+        result.suspects = [suspect for equals in findings for together in equals for suspect in together]
+        result.message = f"{accusation(findings, bool(study.case.fields))}\n{result.message}"
+    elif result.status == Status.FAIL and not all(
+        own.status.ok for norm, own in result.orders.items() if norm != "iteration"
+    ):
+        result.notes.append(NONE_FITS)
+
+
+def _has_blown_up(level: Level) -> bool:
+    """Then the data are negligible, and differences in time say nothing of the derivatives."""
+    sizes = {norm: size for norm, size in level.exact_norms.items() if norm.endswith("Linf") and size}
+    return any((level.errors.get(norm) or 0) > _BLOWN_UP * size for norm, size in sizes.items())
+
+
+def _suspects(name: str, fit: Fit) -> list[Suspect]:
+    suspects = []
+    for group, factor in zip(fit.guess, fit.factors, strict=True):
+        for term in group:
+            own = Suspect(term=term.name, field=name, side=term.side, explained=1 - fit.left_over, part=term.part)
+            own.factor, own.order = None if term.rank == Rank.SLIP else factor, fit.order
+            own.within = term.whole.name if term.rank == Rank.INNER else None
+            suspects.append(own)
+    return suspects
+
+
+def _setting(study: Study, levels: Sequence[Solved], first: Mesh | None) -> tuple[Terms, list[Trial], bool] | None:
+    """The terms, each level's solution, and whether the sides of their mesh are those of the domain.
+
+    None for points with no mesh and no grid, which do not tell where the domain is.
+    """
+    own = next(iter(levels[0].fields[0].values()))[0]
+    mesh = first or (own.space.mesh if isinstance(own, Solution) else own.cells)
+    problem, has_true_sides = mesh and study.problem(mesh), mesh is not None
+    if mesh is None and not isinstance(own, Solution) and grid_lines(own.points) and not own.axes:
+        bounds = np.transpose([own.points.min(axis=0), own.points.max(axis=0)])
+        h = np.ptp(own.points, axis=0).max() / _BOX_DIVISIONS[own.dim]
+        mesh = generate_mesh(BOXES[own.dim - 1], h, structured=True, bounds=bounds.tolist())
+        problem = _inside_alone(study, mesh)
+    if mesh is None or problem is None:
+        return None
+    terms = Terms(study, problem)
+    continuous = [continuous_fields(terms, solved) for solved in levels]
+    functions = [solved for solved in continuous if solved and _has_sides_of(solved, mesh)]
+    if len(functions) == len(levels):
+        return terms, [galerkin_trial(terms, solved) for solved in functions], has_true_sides
+    return terms, [smoothed_trial(terms, solved, mesh) for solved in levels], has_true_sides
+
+
+def _has_sides_of(solved: Solved, mesh: Mesh) -> bool:
+    own = next(iter(solved.fields[0].values()))[0]
+    return isinstance(own, Solution) and own.space.mesh.sides.keys() == mesh.sides.keys()
+
+
+def _inside_alone(study: Study, box: Mesh) -> Problem:
+    """With Dirichlet sides all around. Points at the centres of cells do not reach the true sides."""
+    case = study.case
+    fields = {name: table.model_copy(update={"boundary": {}}) for name, table in case.fields.items()}
+    return Study(
+        case.model_copy(update={"boundary": {}, "fields": fields}), study.element, study.parameters, {}
+    ).problem(box)

@@ -1,0 +1,109 @@
+"""Each term of a weak form, tested against some dozens of smooth functions that vanish on the Dirichlet sides."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+
+from ...cases.formulas.calculus import Jet
+from ...cases.formulas.field import Field, evaluate
+from ...cases.formulas.slots import Slot
+from ...solver.algebra.method_choice import linear_system
+from ...solver.fem import forms
+from ...solver.fem.assembly import add_to_vector
+from ...solver.fem.blocks import ProductSpace
+from ...solver.fem.polynomials import legendre_products
+from ...solver.fem.space import Space
+from ...solver.meshes.geometry import Patch, patches
+from ..errors.components import weighted
+from .terms import Integrand, Term, Terms
+
+_DEGREES = {1: 19, 2: 7, 3: 5}
+"""By dimension: 20, 36 and 56 polynomials."""
+_SMOOTHING_LENGTH = 0.1
+"""As a share of the domain. A test function with shorter waves counts less, since the error of a method shows in it."""
+_DEPENDENT = 1e-10
+
+
+@dataclass(frozen=True)
+class Trial:
+    """The functions at which the terms are taken, at the time `t`. The test functions lie in `spaces`, by field."""
+
+    values: Callable[[Jet, Patch], np.ndarray]
+    spaces: dict[str, Space]
+    t: float
+    rule_degree: int
+
+
+def columns(terms: Terms, name: str, trial: Trial, chosen: Iterable[Term] | None = None) -> dict[Term, np.ndarray]:
+    """For each term of a field's equation, its value at each test function of each component.
+
+    The test functions are interpolated into the trial's space. If that is a Galerkin solver's own, the equations that
+    it solved hold for them exactly, and the residual is its fault alone.
+    """
+    data, space = terms.problem.fields[name], trial.spaces[name]
+    tests = []
+    for row in range(len(data.source.expressions) if data.source else 0):
+        held = tuple(side for side, own in data.boundary.items() if own.fixes(row) and side in space.mesh.sides)
+        tests.append(_test_functions(space, held, data.up_to_constant, terms.problem.axisymmetric))
+    chosen = terms.by_field[name] if chosen is None else list(chosen)
+    integrands = list(dict.fromkeys(own for term in chosen for own in term.integrands))
+    starts, by_integrand = np.cumsum([0, *(own.shape[1] for own in tests)]), {}
+    for side in dict.fromkeys(own.side for own in integrands):
+        together = [own for own in integrands if own.side == side]
+        for own, vector in zip(together, _vectors(terms, together, space, trial), strict=True):
+            by_integrand[own] = np.zeros(starts[-1])
+            by_integrand[own][starts[own.row] : starts[own.row + 1]] = vector @ tests[own.row]
+    return {term: sum((by_integrand[own] for own in term.integrands), np.zeros(starts[-1])) for term in chosen}
+
+
+def _vectors(terms: Terms, integrands: list[Integrand], space: Space, trial: Trial) -> np.ndarray:
+    """Tested with each basis function: (integrand, node). They all lie on one side, or in the domain."""
+    mesh, side, vectors = space.mesh, integrands[0].side, np.zeros((len(integrands), space.size))
+    together = Field(tuple(own.value for own in integrands), mesh.dim, (len(integrands),))
+    for p in patches(mesh, trial.rule_degree, side) if side is None or side in mesh.sides else ():
+
+        @cache
+        def state(slot: Slot, p: Patch = p) -> np.ndarray:
+            return trial.values(terms.jets[slot.component], p)
+
+        measured = weighted(p, terms.problem.axisymmetric)
+        values = evaluate(together, p.x, trial.t, normal=p.normal, state=state)
+        for own, value, vector in zip(integrands, values, vectors, strict=True):
+            f = np.broadcast_to(value, p.x.shape[1:])
+            if own.direction is not None:
+                f = np.eye(mesh.dim)[own.direction, :, None, None] * f
+            add_to_vector(vector, space, measured, f, test=own.direction is not None)
+    return vectors
+
+
+def _test_functions(space: Space, held: tuple[str, ...], mean_free: bool, axisymmetric: bool) -> np.ndarray:
+    """Nodal values (node, function). With `mean_free`, a multiplier that fixes a solver's mean does not show."""
+
+    def build() -> np.ndarray:
+        mesh, dim = space.mesh, space.mesh.dim
+        Z = legendre_products(space.points, _DEGREES[dim], mesh.points) * _bubble(space, held)[:, None]
+        if mean_free:
+            integrals = np.zeros(space.size)
+            for p in patches(mesh, space.degree + 1):
+                add_to_vector(integrals, space, weighted(p, axisymmetric), np.ones(p.x.shape[1:]), test=False)
+            means = integrals @ Z
+            Z = Z[:, 1:] - np.outer(Z[:, 0], means[1:] / (means[0] or 1))
+        length = _SMOOTHING_LENGTH * np.ptp(mesh.points, axis=0).max()
+        product = forms.mass_form(dim) + forms.scaled(length**2, forms.laplace_form(dim))
+        sizes, directions = np.linalg.eigh(Z.T @ (forms.matrix(space, product) @ Z))
+        kept = sizes > _DEPENDENT * sizes.max()
+        return Z @ (directions[:, kept] / np.sqrt(sizes[kept]))
+
+    return space.mesh.shared(("test functions", space.degree, held, mean_free), build)
+
+
+def _bubble(space: Space, held: tuple[str, ...]) -> np.ndarray:
+    """A positive function that vanishes on those sides alone, on any domain: −Δb = 1."""
+    if not held:
+        return np.ones(space.size)
+    dim, fixed = space.mesh.dim, np.zeros(space.size, dtype=bool)
+    fixed[np.concatenate([space.side_dofs(side) for side in held])] = True
+    system = linear_system(ProductSpace((space,)), {(0, 0): forms.laplace_form(dim)}, fixed, symmetric=True)
+    return system.solve(forms.vector(space, forms.mass_form(dim)), np.zeros(space.size))[0]

@@ -1,0 +1,171 @@
+"""The weak form of each equation, cut into all the terms that a solver might have wrong."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from dataclasses import dataclass, field
+from enum import IntEnum
+
+import sympy
+
+from ...cases.errors import InputError
+from ...cases.formulas.calculus import Jet
+from ...cases.formulas.field import Field
+from ...cases.formulas.grammar import Expr
+from ...cases.formulas.slots import Slot, slots_in, summands
+from ...cases.problem import Problem, left_sides
+from ...cases.second_order import by_parts
+from ...cases.system import system_of
+from ..studies.study import Study
+from .written_terms import FACTOR, Written, written_terms
+
+SOURCE, NEUMANN, ROBIN, DIRICHLET = "source", "neumann", "robin", "dirichlet"
+
+
+class Rank(IntEnum):
+    """Where several explain a residual, the first is named."""
+
+    WHOLE = 0
+    INNER = 1
+    """A summand within a term, as in a stress."""
+    PART = 2
+    """A component or a direction of a term."""
+    SLIP = 3
+    """What a transposition would add to a term. Only the multiple 1 of it means anything."""
+
+
+@dataclass(frozen=True)
+class Integrand:
+    """∫ `value` φ for a test function φ of the component `row`, or ∫ `value` ∂φ along `direction`."""
+
+    row: int
+    value: Expr
+    direction: int | None = None
+    side: str | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Term:
+    """The terms of the rank WHOLE add up to the residual of their field's equation. The others lie `within` one."""
+
+    name: str
+    integrands: tuple[Integrand, ...]
+    rank: Rank = Rank.WHOLE
+    within: "Term | None" = None
+    part: str = ""
+    side: str | None = None
+    marked: Expr | None = None
+    """For a term of the left side, all that side with `FACTOR` before it."""
+
+    @property
+    def whole(self) -> "Term":
+        return self.within or self
+
+    @property
+    def is_data(self) -> bool:
+        return self.name in (SOURCE, NEUMANN, DIRICHLET) and self.whole.marked is None
+
+
+@dataclass
+class Terms:
+    """By field. In their integrands, the slot n stands for `jets[n]`."""
+
+    study: Study
+    problem: Problem
+    jets: list[Jet] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        self._system = system_of(self.study.case, self.problem.dim, shared=False)
+        self._field = self._system.field_maker(self.study.parameters)
+        self._exacts: dict[Jet, Field] = {}
+        self.by_field = {name: [*self._of_equation(name), *self._of_data(name)] for name in self._system.equations}
+
+    def exact(self, jet: Jet) -> Field:
+        if jet not in self._exacts:
+            self._exacts[jet] = self._field([self._system.exact_jet(jet)])
+        return self._exacts[jet]
+
+    def _of_equation(self, name: str) -> Iterator[Term]:
+        written = written_terms(self.study.case, name)
+        for own in written:
+            others = sympy.Add(*(other.formula for other in written if other is not own))
+            whole = Term(own.name, self._integrands(name, own.formula), marked=others + FACTOR * own.formula)
+            yield whole
+            for text, marked in own.inner.items():
+                yield Term(text, self._integrands(name, marked, by=FACTOR), Rank.INNER, whole, marked=others + marked)
+            yield from self._parts(name, whole)
+            yield from self._slips(name, own, whole)
+
+    def _slips(self, name: str, own: Written, whole: Term) -> Iterator[Term]:
+        undone = tuple(Integrand(i.row, -i.value, i.direction) for i in whole.integrands)
+        for text, formula in own.slips.items():
+            with suppress(InputError):  # the gradient of a scalar has no transpose
+                yield Term(own.name, self._integrands(name, formula) + undone, Rank.SLIP, whole, text)
+
+    def _of_data(self, name: str) -> Iterator[Term]:
+        data = self.problem.fields[name]
+        assert data.source
+        wholes = [Term(SOURCE, tuple(Integrand(row, -e) for row, e in enumerate(data.source.expressions)))]
+        for side, condition in data.boundary.items():
+            natural = [(row, e) for row, e in enumerate(condition.value.expressions) if not condition.fixes(row)]
+            if natural:
+                wholes.append(Term(NEUMANN, tuple(Integrand(row, -e, side=side) for row, e in natural), side=side))
+            if condition.kind == "robin":
+                u = (self._slot(Jet(name, (row,) if data.shape else ())) for row, _ in natural)
+                integrands = (Integrand(row, condition.robin.expressions[0] * e, side=side) for row, e in enumerate(u))
+                wholes.append(Term(ROBIN, tuple(integrands), side=side))
+        for whole in wholes:
+            yield whole
+            yield from self._parts(name, whole)
+
+    def _parts(self, name: str, whole: Term) -> Iterator[Term]:
+        groups = defaultdict(list)
+        for integrand in whole.integrands:
+            for part in self._parts_with(name, integrand):
+                groups[part].append(integrand)
+        distinct = {tuple(own): part for part, own in reversed(groups.items()) if len(own) < len(whole.integrands)}
+        for integrands, part in reversed(distinct.items()):
+            yield Term(whole.name, integrands, Rank.PART, whole, part, whole.side)
+
+    def _parts_with(self, name: str, integrand: Integrand) -> Iterator[str]:
+        """The names of the parts of a term that hold this integrand."""
+        is_vector = bool(self.problem.fields[name].shape)
+        if is_vector:
+            yield f"{'xyz'[integrand.row]} component"
+        by = self._derivative_in(integrand.value)
+        along = by if integrand.direction is None else "xyz"[integrand.direction]
+        if along:
+            yield f"part along {along}"
+        if by and integrand.direction is not None and not is_vector:
+            yield f"{along}{by} entry"
+            if by != along:
+                yield "part off the diagonal"
+
+    def _derivative_in(self, e: Expr) -> str:
+        """Its direction, if there is just one."""
+        directions = {self.jets[slot.component].by.lstrip("t") for slot in slots_in(e)} - {""}
+        return directions.pop() if len(directions) == 1 else ""
+
+    def _integrands(self, name: str, formula: Expr, by: Expr | None = None) -> tuple[Integrand, ...]:
+        """Of a formula or its derivative `by` a symbol: one for each direction of the flux and each derivative."""
+        found: dict[tuple[int, int | None, str], list[Expr]] = defaultdict(list)
+        for row, balance in enumerate(self._system.balances(name, formula)):
+            if left_sides(self.problem):
+                balance = by_parts(self._system, name, balance)
+            for direction, e in [*enumerate(balance.flux), (None, balance.rest)]:
+                for summand in summands(self._in_slots(e if by is None else e.diff(by))):
+                    found[row, direction, self._derivative_in(summand)].append(summand)
+        return tuple(_nonzero(Integrand(row, sympy.Add(*own), direction) for (row, direction, _), own in found.items()))
+
+    def _in_slots(self, e: Expr) -> Expr:
+        calculus, (e,) = self._system.calculus, self._field([e]).expressions
+        return e.xreplace({calculus.symbol_of(jet): self._slot(jet) for jet in calculus.jets_in([e])})
+
+    def _slot(self, jet: Jet) -> Expr:
+        if jet not in self.jets:
+            self.jets.append(jet)
+        return Slot(self.jets.index(jet)).symbol
+
+
+def _nonzero(integrands: Iterable[Integrand]) -> Iterator[Integrand]:
+    return (own for own in integrands if own.value != 0)
