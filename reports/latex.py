@@ -10,6 +10,7 @@ from .mathematics import as_latex, conditions, system
 from .tables import (
     NORMS_PER_TABLE,
     Table,
+    accusation_and_rest,
     error_tables,
     footnote,
     headline,
@@ -121,9 +122,12 @@ def _add_problem(report: _Report, problem: Statement) -> None:
 def _add_study(report: _Report, section: Section) -> None:
     study, stem = section.study, section.stem
     report.add(rf"\clearpage\subsection*{{{escape(study.label)}: {study.status}}}")
+    accusation, message = accusation_and_rest(study)
+    if accusation:
+        report.add(rf"\textbf{{{escape(accusation[:_MAX_LINE])}}}")
     if study.problem:
         _add_problem(report, study.problem)
-    text = "\n".join([section.since, study.diagnosis, study.message, *study.notes])
+    text = "\n".join([section.since, study.diagnosis, message, *study.notes])
     for line in text.splitlines():
         report.add(escape(line[:_MAX_LINE]))
     report.add_tables(f"{stem}-errors", *error_tables(study, NORMS_PER_TABLE))

@@ -4,7 +4,17 @@ import re
 
 from ..verification.record import StudyResult
 from .document import Document, Section
-from .tables import NORMS_PER_TABLE, Table, field_tables, footnote, headline, parts_of, printable, summary_tables
+from .tables import (
+    NORMS_PER_TABLE,
+    Table,
+    accusation_and_rest,
+    field_tables,
+    footnote,
+    headline,
+    parts_of,
+    printable,
+    summary_tables,
+)
 
 MAX_CHARACTERS = 60_000
 """GitHub refuses a comment of more than 65,536."""
@@ -39,9 +49,12 @@ def _table(table: Table) -> str:
 def _concern(section: Section) -> list[str]:
     study = section.study
     parts = [f"### {study.status}: {escape(study.label)}"]
+    accusation, message = accusation_and_rest(study)
+    if accusation:
+        parts.append(f"**{escape(accusation)}**")
     parts += [escape(text) for text in (section.since, *study.diagnosis.splitlines(), *study.notes) if text]
-    if study.message:
-        parts.append(_code(study.message[:_MAX_MESSAGE]))
+    if message:
+        parts.append(_code(message[:_MAX_MESSAGE]))
     by_field = parts_of(study)
     at_fault = {field: part for field, part in by_field.items() if not part.status.ok}
     for field, part in (at_fault or by_field).items():

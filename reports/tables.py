@@ -180,6 +180,12 @@ def order_table(study: StudyResult) -> Table:
     return Table(["field", *headings], rows, 3)
 
 
+def accusation_and_rest(study: StudyResult) -> tuple[str, str]:
+    """The line of the message that names the suspects, if there are any, and the other lines."""
+    first, _, rest = study.message.partition("\n")
+    return (first, rest) if study.suspects else ("", study.message)
+
+
 def reasons(study: StudyResult) -> list[str]:
     """Why each order is expected, in a line for each field and reason."""
     lines = []

@@ -10,6 +10,7 @@ from .tables import (
     NORMS_PER_TABLE,
     UNDEFINED,
     Table,
+    accusation_and_rest,
     error_tables,
     footnote,
     headline,
@@ -40,14 +41,19 @@ def format_table(table: Table) -> str:
 
 
 def format_study(study: StudyResult, since: str = "") -> str:
-    """The tables of one study, then the reason for its status and the way to run it again."""
+    """The tables of one study, then the reason for its status and the way to run it again.
+
+    Its suspects stand first, where pytest looks, and again near the end, which stays on the screen.
+    """
     tables = [*error_tables(study, NORMS_PER_TABLE), level_table(study), order_table(study)]
     parts = [format_table(table) for table in tables if table and table.rows]
     parts.append(printable("\n".join(reasons(study))))
     parts += [f"{printable(title)}\n{format_table(table)}" for title, table in measurement_tables(study).items()]
     again = f"Again: {study.command}" if study.command and not study.status.ok else ""
-    reason = printable("\n".join(filter(None, [*study.notes, study.message, study.diagnosis, since, again])))
-    return "\n\n".join(filter(None, [printable(f"{study.label}: {study.status}"), *parts, reason]))
+    accusation, message = accusation_and_rest(study)
+    heading = ". ".join(filter(None, [f"{study.label}: {study.status}", accusation]))
+    reason = printable("\n".join(filter(None, [*study.notes, message, study.diagnosis, accusation, since, again])))
+    return "\n\n".join(filter(None, [printable(heading), *parts, reason]))
 
 
 def format_summary(studies: Sequence[StudyResult]) -> str:
