@@ -109,7 +109,7 @@ class _Reporting(TyperCommand):
 @app.command(cls=_Reporting)
 def run(
     cases: Annotated[list[str] | None, typer.Argument(metavar="[CASE|FILE.toml]...")] = None,
-    everything: Annotated[bool, typer.Option("--all", help="Run the catalogue, but for its systems.")] = False,
+    everything: Annotated[bool, typer.Option("--all", help="Run all the catalogue that the solver is for.")] = False,
     solver: Annotated[str | None, typer.Option(metavar="FILE.py:FUNCTION", help="Your Python solver.")] = None,
     element: options.Elements = None,
     param: options.Param = None,
@@ -204,6 +204,36 @@ def solvers(
 
     work = partial(study_solvers, case, elements=elements, parameters=parameters, h=sizes, dim=dim, progress=_say)
     _conclude(work, publish)
+
+
+@app.command()
+def audit(
+    case: Annotated[str, typer.Argument(metavar="CASE|FILE.toml")],
+    element: options.Elements = None,
+    param: options.Param = None,
+    h: options.Sizes = None,
+    dim: options.Dim = None,
+    no_thresholds: Annotated[bool, typer.Option("--no-thresholds", help="Solve nothing: blind spots alone.")] = False,
+    as_json: options.Json = False,
+) -> None:
+    """Tell what a case could not catch, and what a pass is worth. Exits 3 if a wrong term could hide."""
+    from ..reports.tables import printable
+    from ..verification import audit
+
+    result = audit(
+        case,
+        elements=options.split(element),
+        parameters=options.lists("--param", param),
+        h=options.split(h),
+        dim=dim,
+        thresholds=not no_thresholds,
+        progress=_say if sys.stderr.isatty() else None,
+    )
+    if as_json:
+        print_json(result.model_dump_json(indent=1))
+    else:
+        print(printable(str(result)))
+    raise typer.Exit(result.exit_code)
 
 
 @app.command(cls=_Reporting)

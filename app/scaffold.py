@@ -16,10 +16,11 @@ _CASE = """\
 # femverify run {name}.toml
 
 # Choose a smooth solution with no symmetry. The source and all boundary data are derived from it.
-exact = "exp(x)*sin(2*y + 1)"
+# `femverify audit {name}.toml` tells which faults your choice could not show.
+exact = "exp(x)*sin(2*y + 1) + cos(3*x*y)"
 
 [parameters]
-beta = [1]                       # a list is swept
+beta = [2.5]                     # a list is swept
 
 [equation]                       # -div(diffusion grad u) + advection . grad u + reaction u = f
 diffusion = "1"                  # a formula, or a matrix of formulas
