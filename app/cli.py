@@ -117,6 +117,9 @@ def run(
     dt: Annotated[
         list[str] | None, typer.Option(metavar="1/10,1/20", help="The time steps, or a formula in h.")
     ] = None,
+    degrees: Annotated[
+        list[str] | None, typer.Option(metavar="1,2,3,4", help="Refine the degree, on one mesh.")
+    ] = None,
     option: Annotated[list[str] | None, typer.Option(metavar="NAME=WORD,WORD", help="Such as scheme=bdf2.")] = None,
     dim: options.Dim = None,
     expect: options.Expect = None,
@@ -156,6 +159,7 @@ def run(
         parameters=options.lists("--param", param),
         h=options.split(h),
         dt=options.split(dt),
+        degrees=options.split(degrees),
         dim=dim,
         options=options.lists("--option", option),
         expected=options.orders(expect),
@@ -244,6 +248,9 @@ def check(
     x_kind: options.XKind = None,
     dim: options.TableDim = None,
     ratio: Annotated[float | None, typer.Option(metavar="R", help="With no sizes: each row refines by R.")] = None,
+    reference_ratio: Annotated[
+        float | None, typer.Option(metavar="R", help="The errors are against a solution R times finer than the last.")
+    ] = None,
     by: Annotated[str | None, typer.Option(metavar="COLUMN", help="A study for each value in it.")] = None,
     pattern: options.Pattern = None,
     block: options.Block = None,
@@ -264,11 +271,12 @@ def check(
 
     results = check(
         table,
-        options.orders(expect),
+        options.columns_in_degree(expect) if str(x_kind).lower() == "p" else options.orders(expect),
         x=x,
         x_kind=x_kind,
         dim=dim,
         ratio=ratio,
+        reference_ratio=reference_ratio,
         by=by,
         pattern=pattern,
         block=block,

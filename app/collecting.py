@@ -10,11 +10,12 @@ from ..cases.text import decode
 
 _TABLES = {
     "mesh": {"domain", "kind", "h", "bounds", "cells", "geometry", "files", "refine"},
-    "equation": {"diffusion", "advection", "reaction"},
-    "study": {"elements", "regularity", "order", "expected", "norms", "tolerance", "floor"},
+    "equation": {"diffusion", "advection", "reaction", "source"},
+    "study": {"elements", "degrees", "regularity", "order", "expected", "norms", "tolerance", "floor"},
     "solver": {"python", "command", "solutions", "mesh_format", "language", "output", "field", "averages", "timeout"},
 }
 """The tables that mark a case, with their keys. The model of a case is too slow to import for every TOML file."""
+_DATA = ("source", "initial", "initial_velocity")
 _KEYS = {
     *_TABLES,
     "description",
@@ -26,6 +27,7 @@ _KEYS = {
     "fields",
     "coordinates",
     "up_to_constant",
+    *_DATA,
 }
 _MOST_PARSED = 2**20
 _MOST_READ = 2**26
@@ -45,7 +47,17 @@ def is_case(file: Path) -> bool:
         return bool(tables) or (len(keys) > 1 and not strangers)
     if "exact" in keys:
         return bool(tables) and not strangers
-    return _lacks_only_exact(keys, tables, strangers)
+    return _lacks_only_exact(keys, tables, strangers) or (bool(tables) and not strangers and _gives_problem(keys))
+
+
+def _gives_problem(keys: Keys) -> bool:
+    """As a case with no exact solution does: by its data, its equation or its stored solutions."""
+    solver = keys.get("solver")
+    if isinstance(solver, dict) and "solutions" in _lowered(solver):
+        return True
+    if "mesh" not in keys:
+        return False
+    return any(key in table for table in _holders(keys) for key in ("boundary", "equation", *_DATA))
 
 
 def _holders(keys: Keys) -> list[Keys]:

@@ -13,7 +13,7 @@ Formats = Annotated[str | None, typer.Option("--format", metavar="LIST", help="j
 Json = Annotated[bool, typer.Option("--json", help="Print JSON instead of text.")]
 Table = Annotated[str, typer.Argument(metavar="TABLE", help="A file, or - for standard input.")]
 X = Annotated[str | None, typer.Option("--x", metavar="COLUMN", help="The column of sizes.")]
-XKind = Annotated[str | None, typer.Option(metavar="h|dt|n|cells|dofs", help="What they are; n is cells per side.")]
+XKind = Annotated[str | None, typer.Option(metavar="h|dt|n|cells|dofs|p", help="n is cells per side, p the degree.")]
 TableDim = Annotated[int | None, typer.Option(metavar="D", help="The dimension, for counts of cells or unknowns.")]
 Pattern = Annotated[str | None, typer.Option(metavar="REGEX", help="Read its named groups as the columns.")]
 Block = Annotated[int | None, typer.Option(metavar="N", help="Of several tables or sweeps, read only the Nth.")]
@@ -57,6 +57,13 @@ def pairs(flag: str, values: list[str] | None) -> dict[str, str]:
 
 def lists(flag: str, values: list[str] | None) -> dict[str, list[str]]:
     return {name: listed.split(",") for name, listed in pairs(flag, values).items()}
+
+
+def columns_in_degree(values: list[str] | None) -> dict[str, float]:
+    """An exponential fall has no order to state, so NAME will do for NAME=ORDER."""
+    if not values:
+        raise InputError("--expect: name the column of errors, as in --expect L2")
+    return {(value.rpartition("=")[0] or value).strip(): 1 for value in values}
 
 
 def orders(values: list[str] | None) -> dict[str, float]:

@@ -27,7 +27,19 @@ from .formulas.grammar import (
     summands_as_written,
     symbol,
 )
-from .sections import Boundary, Equation, EquationOrFormula, FieldTable, Meshes, Method, Solver, StudyTable, TimeTable
+from .sections import (
+    DATA,
+    Boundary,
+    Equation,
+    EquationOrFormula,
+    FieldTable,
+    Meshes,
+    Method,
+    Solver,
+    StudyTable,
+    TimeTable,
+    with_source_apart,
+)
 from .values import (
     CaseError,
     Distinct,
@@ -42,11 +54,11 @@ from .values import (
 )
 
 MAX_NAMES = 100
-_KEYS_OF_A_FIELD = ("exact", "equation", "boundary", "up_to_constant")
+_KEYS_OF_A_FIELD = ("exact", "equation", "boundary", "up_to_constant", *DATA)
 
 
 class Case(Table):
-    """A manufactured problem with its meshes and elements. The arguments are the keys of a case file.
+    """A problem with its meshes and elements. The arguments are the keys of a case file.
 
     >>> Case(exact="sin(x)*y", mesh={"domain": "square", "h": ["1/4", "1/8", "1/16"]}).study.elements
     ('P1',)
@@ -59,6 +71,9 @@ class Case(Table):
     equation: EquationOrFormula = Equation.model_construct()
     boundary: Boundary = {}
     up_to_constant: pydantic.StrictBool | None = None
+    source: TensorFormula = None
+    initial: TensorFormula = None
+    initial_velocity: TensorFormula = None
     define: dict[str, TensorFormula] = {}
     fields: dict[str, FieldTable] = {}
     coordinates: Annotated[str, word("cartesian", "axisymmetric")] = "cartesian"
@@ -74,7 +89,7 @@ class Case(Table):
 
     def __init__(self, **keys: Any) -> None:
         try:
-            super().__init__(**keys)
+            super().__init__(**with_source_apart(keys))
         except pydantic.ValidationError as error:
             raise _first_fault(error) from None
         self._texts = tuple(_written_equations(keys))
@@ -90,9 +105,14 @@ class Case(Table):
     def axisymmetric(self) -> bool:
         return self.coordinates == "axisymmetric"
 
+    @property
+    def has_exact(self) -> bool:
+        return all(table.exact is not None for table in self.unknowns.values())
+
     def varies_along(self, coordinate: Expr) -> bool:
-        """Whether an exact solution may depend on that coordinate."""
-        return any(formula.has(coordinate) for formula in exact_formulas(self))
+        """Whether an exact solution, or with none any formula, may depend on that coordinate."""
+        own = exact_formulas(self) if self.has_exact else [formula for _, formula in formulas(self)]
+        return any(formula.has(coordinate) for formula in own)
 
     def place(self, field: str, *keys: str) -> Place:
         """Of a field's key in the case file."""
@@ -100,8 +120,6 @@ class Case(Table):
 
     @model_validator(mode="after")
     def _one_way_to_give_fields(self) -> Self:
-        if not self.fields and self.exact is None:
-            raise CaseError(("exact",), "this key is missing")
         for key in _KEYS_OF_A_FIELD:
             if self.fields and key in self.model_fields_set:
                 example = f"[fields.{next(iter(self.fields))}]"
@@ -112,6 +130,24 @@ class Case(Table):
                 raise CaseError(("study", "elements"), cause)
         if max(len(self.fields), len(self.define)) > MAX_NAMES:
             raise CaseError((), f"a case has at most {MAX_NAMES} fields, and as many definitions")
+        return self
+
+    @model_validator(mode="after")
+    def _exact_solutions_or_data(self) -> Self:
+        lacking = [name for name, table in self.unknowns.items() if table.exact is None]
+        data = [place for name in self.unknowns for place, _ in given_data(self, name)]
+        if not lacking:
+            if extra := [place for place in data if place[-1] != "dirichlet"]:
+                raise CaseError(extra[0], "is derived from the exact solution; leave out one of the two")
+            return self
+        if len(lacking) < len(self.unknowns):
+            raise CaseError(self.place(lacking[0], "exact"), "this key is missing; give it for every field or for none")
+        has_own_data = self.solver and (self.solver.solutions or self.solver.command)
+        if not (data or has_own_data or any(_given_terms(self, name) != 0 for name in lacking)):
+            cause = "this key is missing. A case with no exact solution needs a source, or data on a side"
+            raise CaseError(self.place(lacking[0], "exact"), cause)
+        if not self.time and (early := [place for place in data if str(place[-1]).startswith("initial")]):
+            raise CaseError(early[0], "needs a table [time]")
         return self
 
     @model_validator(mode="after")
@@ -159,7 +195,8 @@ class Case(Table):
             variables.append(TIME)
         if place[0] in ("equation", "define") and not self.fields:
             variables += [UNKNOWN, *GRADIENT]
-        return [*map(str, variables), *self.parameters, *self.define, *self.fields]
+        is_datum = not self.has_exact and ("boundary" in place[::2] or place[-1] in DATA) and place[0] != "define"
+        return [*map(str, variables), *self.parameters, *self.define, *(() if is_datum else self.fields)]
 
 
 def _written_equations(keys: Any, inside: bool = False) -> Iterator[str]:
@@ -187,7 +224,35 @@ def with_spellings(case: Case, original: Case) -> Case:
 def written_equation(case: Case, name: str) -> Expr | None:
     """The left side of a field's equation, as a formula. A table of coefficients is one way of writing one."""
     table = case.unknowns[name].equation
-    return sympy.Add(*table_terms(case, name).values()) if isinstance(table, Equation) else table
+    if isinstance(table, Equation):
+        return sympy.Add(*table_terms(case, name).values())
+    return table if table is None or case.has_exact else table - _given_terms(case, name)
+
+
+def _given_terms(case: Case, name: str) -> Expr:
+    """The summands of a written equation that hold no field."""
+    equation = case.unknowns[name].equation
+    if equation is None or isinstance(equation, Equation):
+        return sympy.S.Zero
+    unknown = set(case.fields) or {own.name for own in (UNKNOWN, *GRADIENT)}
+    for _ in case.define:
+        unknown |= {key for key, e in case.define.items() if unknown & {own.name for own in e.free_symbols}}
+    terms = sympy.Add.make_args(equation)
+    return sympy.Add(*(term for term in terms if not unknown & set(map(str, term.free_symbols))))
+
+
+def written_source(case: Case, name: str) -> Expr:
+    """With no exact solution. What the left side has without a field is moved here, where a solver looks for it."""
+    return (case.unknowns[name].source or sympy.S.Zero) - _given_terms(case, name)
+
+
+def given_data(case: Case, name: str) -> Iterator[tuple[Place, Expr]]:
+    """The formulas that have the shape of a field, but for its exact solution."""
+    table = case.unknowns[name]
+    found = [(case.place(name, key), getattr(table, key)) for key in DATA]
+    for side, rule in table.boundary.items():
+        found += [(case.place(name, "boundary", side, key), getattr(rule, key)) for key in ("dirichlet", "neumann")]
+    return ((place, formula) for place, formula in found if formula is not None)
 
 
 def table_terms(case: Case, name: str) -> dict[str, Expr]:
@@ -219,7 +284,7 @@ def _symbol_hint(name: str, known: list[str]) -> str:
 
 def exact_formulas(case: Case) -> tuple[Expr, ...]:
     """The exact solutions as written, and the definitions that they may use."""
-    return (*(table.exact for table in case.unknowns.values()), *case.define.values())
+    return (*(table.exact for table in case.unknowns.values() if table.exact is not None), *case.define.values())
 
 
 def formulas(case: Case) -> Iterator[tuple[Place, Expr]]:
@@ -227,7 +292,9 @@ def formulas(case: Case) -> Iterator[tuple[Place, Expr]]:
     for name, formula in case.define.items():
         yield ("define", name), formula
     for name, table in case.unknowns.items():
-        yield case.place(name, "exact"), table.exact
+        if table.exact is not None:
+            yield case.place(name, "exact"), table.exact
+        yield from ((case.place(name, key), getattr(table, key)) for key in DATA if getattr(table, key) is not None)
         if isinstance(table.equation, Equation):
             for key, value in table.equation:
                 if value != ():
@@ -235,7 +302,7 @@ def formulas(case: Case) -> Iterator[tuple[Place, Expr]]:
         elif table.equation is not None:
             yield case.place(name, "equation"), table.equation
         for side, rule in table.boundary.items():
-            for formula in (rule.robin, rule.dirichlet):
+            for formula in (rule.robin, rule.dirichlet, rule.neumann):
                 if formula is not None:
                     yield case.place(name, "boundary", side), formula
 

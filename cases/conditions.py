@@ -1,4 +1,4 @@
-"""The boundary conditions of a field, with their data from the exact solution."""
+"""The boundary conditions of a field, with their data from the exact solution or as the case gives them."""
 
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
@@ -8,7 +8,7 @@ import sympy
 
 from .errors import suggestion
 from .formulas.field import Field
-from .formulas.grammar import NORMAL, Expr
+from .formulas.grammar import NORMAL
 from .sections import SideRule
 from .system import System
 from .values import CaseError, Place
@@ -83,21 +83,18 @@ def _condition(
 ) -> Condition:
     exact, shape = system.exact[name], system.shapes[name]
 
-    def given(formula: Expr, shape: tuple[int, ...]) -> list[Expr]:
-        return [system.at_solution(entry) for entry in system.entries(formula, shape, place)]
-
     if rule.kind == "dirichlet":
-        values = exact if rule.dirichlet is None else given(rule.dirichlet, shape)
+        values = exact if rule.dirichlet is None else system.datum(name, rule.dirichlet, place)
         return Condition("dirichlet", field(values, *shape), field([sympy.S.Zero]))
     if not system.has_flux(name):
         cause = f"prescribes F·n, but the equation of {name} has no flux F: no div or laplacian of a derivative"
         raise CaseError(place, cause)
-    (robin,) = [sympy.S.Zero] if rule.robin is None else given(rule.robin, ())
+    robin = sympy.S.Zero if rule.robin is None else system.at_solution(*system.entries(rule.robin, (), place))
     normal = NORMAL if side.normal is None else [sympy.Rational(str(n)) for n in side.normal]
-    values = []
-    for balance, u in zip(system.equations[name], exact, strict=True):
+    values = system.datum(name, rule.neumann, place)
+    for index, (balance, u) in enumerate(zip(system.equations[name], exact, strict=True) if system.has_exact else ()):
         flux = sympy.Add(*(entry * n for entry, n in zip(balance.flux, normal, strict=False)))
-        values.append(system.at_solution(flux) + robin * u)
+        values[index] = system.at_solution(flux) + robin * u
     if rule.kind != "slip":
         return Condition(rule.kind, field(values, *shape), field([robin]))
     component = _normal_component(side, shape, place)

@@ -13,13 +13,13 @@ from .case import Case, with_spellings
 from .errors import InputError, suggestion
 from .formulas.grammar import COORDINATES, GRADIENT, put
 from .names import BOX_SIDES, BOXES, CATALOGUE, catalogue_names
-from .sections import OPTIONS
+from .sections import DATA, OPTIONS
 from .text import read_text
 from .values import CaseError, Place, Table
 
 MAX_CASE_BYTES = 2**20
 FLAGS = {"elements": "--element", "parameters": "--param", "expected": "--expect", "options": "--option"} | {
-    option: f"--{option}" for option in ("solver", "h", "dt", "dim", "tolerance", "floor")
+    option: f"--{option}" for option in ("solver", "h", "dt", "dim", "degrees", "tolerance", "floor")
 }
 """The command line's name for each option that changes a case."""
 
@@ -184,7 +184,7 @@ def _in_dimension(case: Case, dim: int) -> Case:
 
     return case.model_copy(
         update={
-            "exact": cut(case.exact),
+            **{key: cut(getattr(case, key)) for key in ("exact", *DATA)},
             "equation": cut(case.equation),
             "define": {name: cut(formula) for name, formula in case.define.items()},
             "boundary": {

@@ -25,12 +25,13 @@ def named_formulas(case: Case, problem: Problem, exacts: Mapping[str, Field]) ->
     The names are such as `source` for a field at the top level, and else such as `source_p` and `source_u_x`. A field
     whose names an earlier one has taken gets an underscore at the end of its own.
     """
+    known = {name: {"exact": own, "gradient": gradient(own)} if case.has_exact else {} for name, own in exacts.items()}
     if not case.fields:
-        return _with_definitions(_at_top_level(problem, *exacts.values()), problem)
+        return _with_definitions(_at_top_level(problem, *known.values()), problem)
     formulas = dict(_entries_of(_coefficients(problem) | _linearisation(problem)))
     for name, data in problem.fields.items():
         stems = (_in_ascii(name) + "_" * count for count in itertools.count())
-        choices = (list(_of_field(stem, data, exacts[name])) for stem in stems)
+        choices = (list(_of_field(stem, data, known[name])) for stem in stems)
         formulas.update(next(named for named in choices if _are_new(named, formulas)))
     return _with_definitions(formulas, problem)
 
@@ -48,7 +49,7 @@ def taking_time(case: Case, names: Iterable[str]) -> list[str]:
     return [name for name in names if case.fields and case.time and not name.startswith("initial_")]
 
 
-def _at_top_level(problem: Problem, exact: Field) -> dict[str, Expr]:
+def _at_top_level(problem: Problem, exact: dict[str, Field]) -> dict[str, Expr]:
     (data,) = problem.fields.values()
     fields = {"source": problem.source} if data.source else {}
     fields |= _coefficients(problem)
@@ -58,11 +59,11 @@ def _at_top_level(problem: Problem, exact: Field) -> dict[str, Expr]:
             values["robin_coefficient"] = condition.robin
         name = _free_name(side, list(values), fields)
         fields |= {f"{prefix}_{name}": field for prefix, field in values.items()}
-    fields |= _initial_values(data) | _linearisation(problem) | {"exact": exact, "gradient": gradient(exact)}
+    fields |= _initial_values(data) | _linearisation(problem) | exact
     return dict(_entries_of(fields))
 
 
-def _of_field(stem: str, data: FieldData, exact: Field) -> Iterator[Named]:
+def _of_field(stem: str, data: FieldData, exact: dict[str, Field]) -> Iterator[Named]:
     if data.source:
         yield from _entries(f"source_{stem}", data.source)
     taken: list[str] = []
@@ -70,7 +71,7 @@ def _of_field(stem: str, data: FieldData, exact: Field) -> Iterator[Named]:
         name = _free_name(side, [stem], taken)
         taken.append(f"{stem}_{name}")
         yield from _on_side(stem, name, condition)
-    fields = _initial_values(data) | {"exact": exact, "gradient": gradient(exact)}
+    fields = _initial_values(data) | exact
     for prefix, field in fields.items():
         yield from _entries(f"{prefix}_{stem}", field)
 

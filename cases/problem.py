@@ -1,4 +1,4 @@
-"""The data that a solver gets, derived from a case's exact solution."""
+"""The data that a solver gets, derived from a case's exact solution or as the case gives them."""
 
 import dataclasses
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import sympy
 
-from .case import Case, formulas
+from .case import Case, formulas, written_source
 from .conditions import Condition, NamedSide, conditions_of
 from .formulas.calculus import Jet
 from .formulas.field import Absent, Field, is_zero
@@ -116,7 +116,7 @@ def is_unanchored(problem: Problem) -> bool:
 
 
 def exact_solutions(case: Case, parameters: Mapping[str, float], dim: int) -> dict[str, Field]:
-    """By field, in the order of the case. One at the top level is named u."""
+    """By field, in the order of the case. One at the top level is named u. In a case with none they are zero."""
     system = _system(case, dim)
     field = system.field_maker(parameters)
     return {name: field(entries, *system.shapes[name]) for name, entries in system.exact.items()}
@@ -262,9 +262,19 @@ def _left_sides(
             yield LeftSide(name, index, flux, field([in_slots(system, balance.rest)]), free[index])
 
 
-def _at_start(system: System, name: str, derivatives: int, field: Callable[..., Field]) -> Field:
-    entries = [e.diff(TIME, derivatives).xreplace({TIME: sympy.S.Zero}) for e in system.exact[name]]
-    return field(entries, *system.shapes[name])
+def _at_start(case: Case, system: System, name: str, derivatives: int, field: Callable[..., Field]) -> Field:
+    if case.has_exact:
+        entries = [e.diff(TIME, derivatives) for e in system.exact[name]]
+    else:
+        key = "initial_velocity" if derivatives else "initial"
+        entries = system.datum(name, getattr(case.unknowns[name], key), case.place(name, key))
+    return field([e.xreplace({TIME: sympy.S.Zero}) for e in entries], *system.shapes[name])
+
+
+def _sources(case: Case, system: System, name: str) -> list[Expr]:
+    if case.has_exact:
+        return system.sources(name)
+    return system.datum(name, written_source(case, name), case.place(name, "source"))
 
 
 def _time(
@@ -280,8 +290,8 @@ def _time(
         steps=round(case.time.end / (dt or case.time.end)),
         scheme=scheme,
         theta=scheme_weight(case, scheme),
-        initial=absent if others else _at_start(system, first, 0, field),
-        initial_velocity=absent if others else _at_start(system, first, 1, field),
+        initial=absent if others else _at_start(case, system, first, 0, field),
+        initial_velocity=absent if others else _at_start(case, system, first, 1, field),
     )
 
 
@@ -303,10 +313,10 @@ def _field_data(
             raise CaseError(case.place(name, "boundary"), cause)
     return FieldData(
         shape=shape,
-        source=field(system.sources(name), *shape) if name in system.equations else None,
+        source=field(_sources(case, system, name), *shape) if name in system.equations else None,
         boundary=boundaries[name],
-        initial=_at_start(system, name, 0, field) if case.time else None,
-        initial_velocity=_at_start(system, name, 1, field) if system.time_order(name) > 1 else None,
+        initial=_at_start(case, system, name, 0, field) if case.time else None,
+        initial_velocity=_at_start(case, system, name, 1, field) if system.time_order(name) > 1 else None,
         up_to_constant=up_to_constant,
     )
 

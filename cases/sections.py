@@ -59,13 +59,16 @@ class SideRule(Table):
     kind: Annotated[Literal["dirichlet", "neumann", "robin", "slip"], BeforeValidator(_side_kind)]
     robin: Formula = None
     dirichlet: TensorFormula = None
-    """The data on the true boundary, where the mesh only approximates it."""
+    """With an exact solution, the data on the true boundary, where the mesh only approximates it."""
+    neumann: TensorFormula = None
+    """F·n + robin u, in a case with no exact solution."""
 
     @model_validator(mode="after")
     def _has_coefficient(self) -> Self:
         if self.kind == "robin" and self.robin is None:
             raise InputError('a Robin side needs its coefficient, as in { robin = "1" }')
-        if any(getattr(self, kind) is not None and kind != self.kind for kind in ("robin", "dirichlet")):
+        allowed = ("robin", "neumann") if self.kind == "robin" else (self.kind,)
+        if any(getattr(self, key) is not None and key not in allowed for key in ("robin", "dirichlet", "neumann")):
             raise InputError("a side has one condition")
         return self
 
@@ -74,20 +77,45 @@ def _side_rule(value: Any) -> Any:
     if isinstance(value, SideRule):
         return value
     if isinstance(value, dict):
-        kind = "dirichlet" if "dirichlet" in map(str.lower, value) else "robin"
-        return {"kind": kind, **value}
+        given = [kind for kind in ("dirichlet", "robin", "neumann") if kind in map(str.lower, value)]
+        return {"kind": given[0] if given else "robin", **value}
     return {"kind": value}
 
 
 Boundary = dict[Annotated[str, BeforeValidator(str)], Annotated[SideRule, BeforeValidator(_side_rule)]]
+DATA = ("source", "initial", "initial_velocity")
+"""The keys of a field that stand in for its exact solution."""
+
+
+def with_source_apart(keys: Any) -> Any:
+    """With no exact solution, the source may also stand in the table of coefficients, or after "=" in the equation."""
+    if not isinstance(keys, dict):
+        return keys
+    lowered = {str(key).lower(): key for key in keys}
+    equation = keys.get(lowered.get("equation"))
+    if keys.get(lowered.get("exact")) is not None or "source" in lowered:
+        return keys
+    if isinstance(equation, dict) and "source" in equation:
+        rest = {key: value for key, value in equation.items() if key != "source"}
+        return keys | {lowered["equation"]: rest, "source": equation["source"]}
+    if isinstance(equation, str) and len(sides := re.split("(?<![<>])=", equation)) == 2:
+        return keys | {lowered["equation"]: sides[0], "source": sides[1]}
+    return keys
 
 
 class FieldTable(Table):
-    exact: TensorFormula
+    exact: TensorFormula = None
     equation: EquationOrFormula | None = None
     boundary: Boundary = {}
     order: Positive | None = None
     up_to_constant: pydantic.StrictBool | None = None
+    source: TensorFormula = None
+    initial: TensorFormula = None
+    initial_velocity: TensorFormula = None
+    vector: pydantic.StrictBool | None = None
+    """With no exact solution, where neither the equations nor the data tell."""
+
+    _source_apart = model_validator(mode="before")(with_source_apart)
 
 
 def _choices(*words: str) -> Any:
@@ -103,6 +131,7 @@ Schemes = _choices("explicit-euler", "implicit-euler", "crank-nicolson", "theta"
 OPTIONS = {"scheme": "time", "geometry": "mesh", "load": "method", "dirichlet": "method", "nonlinear": "method"}
 """The choices that can be swept, each with its table."""
 _WAVE_SCHEMES = ("newmark", "leapfrog")
+MAX_DEGREE = 9999
 _TINY_H = 2**-20
 """Where a time step that is a formula in h is probed, since its behaviour as h → 0 is what counts."""
 
@@ -201,8 +230,17 @@ def _dotted(orders: Any) -> Any:
     return flat
 
 
+def _degree(value: Any) -> int:
+    degree = to_positive(value)
+    if not isinstance(degree, int) or degree > MAX_DEGREE:
+        raise InputError(f"expected a whole number up to {MAX_DEGREE}, not {value}")
+    return degree
+
+
 class StudyTable(Table):
     elements: Annotated[tuple[Annotated[str, PlainValidator(to_element)], ...], Listed, Distinct] = ("P1",)
+    degrees: Annotated[tuple[Annotated[int, PlainValidator(_degree)], ...], Listed, Distinct] = ()
+    """They make a study in the degree, on one mesh."""
     regularity: Positive | None = None
     order: Positive | None = None
     expected: Annotated[dict[str, Positive], BeforeValidator(_dotted)] = {}

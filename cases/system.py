@@ -1,5 +1,6 @@
 """A case's fields in a given dimension: the exact solution of each, and its equation as −div F + S."""
 
+import itertools
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -7,18 +8,18 @@ from functools import lru_cache
 
 import sympy
 
-from .case import Case, written_equation
+from .case import Case, given_data, written_equation, written_source
 from .errors import InputError
 from .formulas.calculus import HOOP, Calculus, Jet, Tensor, tensor
 from .formulas.field import Field
-from .formulas.grammar import GRADIENT, IDENTITY, UNKNOWN, Expr, symbol
+from .formulas.grammar import GRADIENT, IDENTITY, UNKNOWN, VECTOR, Expr, applied, operator_of, symbol
 from .formulas.operators import identity
 from .formulas.tensors import Evaluator
-from .sections import FieldTable
 from .values import CaseError, Place
 
 RELEASED_JETS = {Jet("u"): UNKNOWN} | {Jet("u", by=x): own for x, own in zip("xyz", GRADIENT, strict=True)}
 """The symbols u, ux, uy and uz, which the formulas of a field at the top level may use."""
+_MOST_GUESSES = 64
 MAX_DEPTH = 20
 """Of definitions and exact solutions that use each other."""
 
@@ -37,7 +38,10 @@ class _Formulas:
     """All that a `System` follows from, in a form that can be a key."""
 
     exact: tuple[tuple[str, Expr], ...]
+    """In a case with none, zeros stand in."""
     equations: tuple[tuple[str, Expr], ...]
+    data: tuple[tuple[str, Place, Expr], ...] | None
+    """In a case with no exact solution, the formulas that must have the shape of each field, with their places."""
     definitions: tuple[tuple[str, Expr], ...]
     at_top_level: bool
     hides_identity: bool
@@ -52,11 +56,42 @@ def system_of(case: Case, dim: int, shared: bool = True) -> "System":
     """
     if case.axisymmetric and dim != 2:
         raise CaseError(("coordinates",), f"axisymmetric coordinates need a domain in 2D, not in {dim}D")
-    fields: Mapping[str, FieldTable] = case.unknowns
-    equations = {name: written_equation(case, name) for name in fields}
+    if case.has_exact:
+        return _built(case, dim, {name: table.exact for name, table in case.unknowns.items()}, shared)
+    errors = []
+    for vectors in itertools.islice(_possible_vectors(case), _MOST_GUESSES):
+        zeros = {
+            name: applied(VECTOR, *[sympy.S.Zero] * dim) if name in vectors else sympy.S.Zero for name in case.unknowns
+        }
+        try:
+            return _built(case, dim, zeros, shared)
+        except CaseError as error:
+            errors.append(error)
+    raise errors[0]
+
+
+def _possible_vectors(case: Case) -> Iterator[set[str]]:
+    """Which fields are vectors, where no exact solution tells: as few as the data and the equations allow."""
+    told = {name: table.vector for name, table in case.fields.items() if table.vector is not None}
+    for name in case.fields:
+        if any(operator_of(formula) == VECTOR for _, formula in given_data(case, name)):
+            told.setdefault(name, True)
+    open_names = [name for name in case.fields if name not in told]
+    for count in range(len(open_names) + 1):
+        for chosen in itertools.combinations(open_names, count):
+            yield {*chosen, *(name for name in told if told[name])}
+
+
+def _built(case: Case, dim: int, exact: Mapping[str, Expr], shared: bool) -> "System":
+    equations = {name: written_equation(case, name) for name in exact}
+    data = None
+    if not case.has_exact:
+        data = [(name, place, formula) for name in exact for place, formula in given_data(case, name)]
+        data += [(name, case.place(name, "equation"), written_source(case, name)) for name in exact]
     formulas = _Formulas(
-        exact=tuple((name, table.exact) for name, table in fields.items()),
+        exact=tuple(exact.items()),
         equations=tuple((name, equation) for name, equation in equations.items() if equation is not None),
+        data=None if data is None else tuple(data),
         definitions=tuple(case.define.items()),
         at_top_level=not case.fields,
         hides_identity=IDENTITY in case.parameters,
@@ -93,6 +128,9 @@ class System:
             if not self.calculus.jets_in(balance.whole for balance in balances):
                 cause = "holds no field; write the left side alone, and the source is derived"
                 raise CaseError(self.place(name, "equation"), cause)
+        self.has_exact = formulas.data is None
+        for name, place, formula in formulas.data or ():
+            self.datum(name, formula, place)
 
     def place(self, name: str, *keys: str) -> Place:
         """Of a field's key in the case file."""
@@ -106,6 +144,15 @@ class System:
                 names = [self._evaluator.shape_name(own) for own in (value.shape, shape)]
                 raise InputError(f"is {names[0]}, where {names[1]} is needed")
             return tuple(self.calculus.expanded(entry) for entry in value.flat)
+
+    def datum(self, name: str, formula: Expr | None, place: Place) -> list[Expr]:
+        """The components of a formula of that field's shape. A zero, or no formula, has any shape."""
+        if formula is None or formula == 0:
+            return [sympy.S.Zero] * len(self.exact[name])
+        entries = self.entries(formula, self.shapes[name], place)
+        if not self.has_exact and self.calculus.jets_in(entries):
+            raise CaseError(place, "uses a field, which is not known in a case with no exact solution")
+        return [self.at_solution(entry) for entry in entries]
 
     def at_solution(self, e: Expr) -> Expr:
         """With the exact solution in place of the fields."""

@@ -58,6 +58,7 @@ def _sides(boundary: Mapping[str, str], robin: Mapping[str, str]) -> list[str]:
 
 def _conditions_of(field: FieldStatement) -> str:
     clauses = _sides(field.boundary, field.robin)
+    clauses += [f"{key}: {formula[:_LONGEST_FORMULA]}" for key, formula in field.data.items()]
     if field.equation is None:
         clauses.append("only measured")
     if field.up_to_constant:
@@ -107,11 +108,12 @@ def system(statement: Statement) -> dict[str, list[list["Markup"]]]:
     for key, field in statement.fields.items():
         if field.equation is not None:
             *leading, last = pieces(field.equation)
-            equations.append([*leading, row(last, EQUALS, subscripted(name("f"), name(key)))])
+            first, *rest = pieces(field.source) if field.source else [subscripted(name("f"), name(key))]
+            equations.append([*leading, row(last, EQUALS, first), *rest])
     groups = {
         "Equations": equations,
         "With": defined(statement.definitions | {key: repr(value) for key, value in statement.parameters.items()}),
-        "Exact solution": defined({key: field.exact for key, field in statement.fields.items()}),
+        "Exact solution": defined({key: field.exact for key, field in statement.fields.items() if field.exact}),
     }
     return {heading: lines for heading, lines in groups.items() if lines}
 

@@ -128,6 +128,8 @@ def _in(field: str) -> str:
 def _error_label(study: StudyResult, field: str, scaled: bool) -> str:
     if scaled:
         return f"error / H² seminorm of {field or 'u'}"
+    if study.successive:
+        return f"difference{_in(field)} from the level before"
     return "condition number" if study.findings else f"error{_in(field)}"
 
 
@@ -172,6 +174,22 @@ def _errors(study: StudyResult, field: str, scaled: bool, axes: Any) -> Legend:
         entries.append((hollow_marker, "left out of the fit"))
     if entries:
         _log_axes(axes, h, study.variable, _error_label(study, field, scaled))
+    return entries
+
+
+def _errors_in_degree(study: StudyResult, field: str, axes: Any) -> Legend:
+    """On a semi-log plot an exponential fall is a straight line, and an algebraic one bends toward the level."""
+    degrees, entries = [level.degree or 0 for level in study.levels], []
+    for n, norm in enumerate(measured_norms(study)):
+        y, order = _logarithms([level.errors.get(norm) for level in study.levels]), study.orders.get(norm)
+        if _any_defined(y):
+            (line,) = axes.plot(degrees, y, **_style(n))
+            entries.append((line, f"{norm}: exp({-order.observed:.2f} p)" if order and order.observed else norm))
+    if entries:
+        _log_axes(axes, [], "degree p", _error_label(study, field, scaled=False))
+        axes.set_xticks(
+            degrees[:: len(degrees) // _MOST_X_TICKS + 1], map(str, degrees[:: len(degrees) // _MOST_X_TICKS + 1])
+        )
     return entries
 
 
@@ -237,6 +255,15 @@ def plots_of(study: StudyResult, history: History) -> list[Plot]:
     prefixes = {field: f"{stem}-" if field else "" for field, stem in zip(parts, file_stems(parts), strict=True)}
     plots = []
     for field, part in parts.items():
+        if study.variable == "p":
+            plots.append(
+                Plot(
+                    f"{prefixes[field]}errors",
+                    f"Errors{_in(field)} against the degree",
+                    partial(_errors_in_degree, part, field),
+                )
+            )
+            continue
         title = "The condition number" if study.findings else f"Errors{_in(field)}, with the observed orders"
         plots.append(Plot(f"{prefixes[field]}errors", title, partial(_errors, part, field, False)))
         if part.status != Status.EXACT and any(level.scaled_errors for level in part.levels):

@@ -33,7 +33,14 @@ def dat_files(document: Document) -> dict[str, str]:
     for section in document.sections:
         study, norms = section.study, measured_norms(section.study)
         headings = [study.variable, "dofs", *("_".join(printable(norm).split()) for norm in norms)]
-        rows = [[level.h, level.dofs, *map(level.errors.get, norms)] for level in study.levels]
+        rows = [
+            [level.h if level.degree is None else level.degree, level.dofs, *map(level.errors.get, norms)]
+            for level in study.levels
+        ]
         lines = [" ".join("NaN" if value is None else f"{value:.10g}" for value in row) for row in rows]
+        if study.successive:
+            lines.append(
+                "# Differences from the level before: they show convergence, not convergence to the right answer."
+            )
         files[f"data/{section.stem}.dat"] = "\n".join([f"# {' '.join(headings)}", *lines, dat_mark(section.stem), ""])
     return files

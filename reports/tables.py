@@ -12,6 +12,7 @@ T = TypeVar("T")
 UNDEFINED = "-"
 NOT_JUDGED = "not judged"
 _NOT_JUDGED_MARK = "n/j"
+_EXPONENTIAL = "exp"
 NORMS_PER_TABLE = 4
 """As many as fit across a terminal or a page, each with its rate."""
 _LARGEST_COUNT = 1e9
@@ -21,6 +22,7 @@ _SMALL_FIGURE = 0.01
 _INDIRECT = {
     "bounded": "The nodal error is judged by Linf, which bounds it.",
     "mesh noise": "Linf wavers only as the error of the interpolant does.",
+    "wavering": "Linf wavers about its order, as the shapes of the cells do.",
 }
 _CONTROL = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
 
@@ -98,6 +100,8 @@ def mapped_error(study: StudyResult) -> tuple[str, float | None]:
 
 def _size_columns(study: StudyResult, counts: Sequence[str]) -> dict[str, list[str]]:
     columns = {study.variable: [f"{level.h:.4g}" for level in study.levels]}
+    if study.variable == "p":
+        columns["p"] = [number(level.degree, "d") for level in study.levels]
     if study.variable == "h" and any(level.dt for level in study.levels):
         columns["dt"] = [number(level.dt, ".4g") for level in study.levels]
     for name in counts:
@@ -119,6 +123,8 @@ def error_tables(study: StudyResult, norms_each: int) -> list[Table]:
 
 def field_tables(field: str, part: StudyResult, norms_each: int) -> list[Table]:
     title, unjudged = f"Errors in {field}" if field else "", unjudged_norms(part)
+    if part.successive:
+        title = f"Differences {f'in {field} ' if field else ''}from the level before"
     judged = [norm for norm in measured_norms(part) if norm not in unjudged]
     tables = [replace(table, title=title) for table in _errors(part, judged, norms_each)]
     # With no rate beside each, half as many again fit.
@@ -166,11 +172,15 @@ def measurement_tables(study: StudyResult) -> dict[str, Table]:
     }
 
 
+def _expected(order: Order) -> str:
+    return _EXPONENTIAL if order.expected == 0 else f"{order.expected:.3g}"
+
+
 def order_table(study: StudyResult) -> Table:
     def row(norm: str, order: Order) -> list[str]:
         interval = " to ".join(map(number, order.interval)) if order.interval else UNDEFINED
         used = f"{order.levels[0] + 1} to {order.levels[-1] + 1}" if order.levels else UNDEFINED
-        return [norm, order.status.value, f"{order.expected:.3g}", number(order.observed), interval, used]
+        return [norm, order.status.value, _expected(order), number(order.observed), interval, used]
 
     headings = ["norm", "status", "expected", "observed", "95% interval", "levels"]
     if not study.fields:
@@ -208,7 +218,7 @@ def order_cell(order: Order | None) -> str:
         return "exact"
     mark = {Status.FAIL: "!", Status.INCONCLUSIVE: "?"}.get(order.status, "")
     footnote_mark = "*" if order.pattern in _INDIRECT else ""
-    return f"{mark}{number(order.observed)}/{order.expected:.3g}{footnote_mark}"
+    return f"{mark}{number(order.observed)}/{_expected(order)}{footnote_mark}"
 
 
 def summary_cell(part: StudyResult, norm: str) -> str:
@@ -228,6 +238,11 @@ def footnote(studies: Sequence[StudyResult], columns: Sequence[str] | None = Non
     unjudged = {norm for study in studies for part in parts_of(study).values() for norm in unjudged_norms(part)}
     if unjudged.intersection(columns):
         notes.append(f"{_NOT_JUDGED_MARK}: reported, and {NOT_JUDGED}.")
+    if any(study.variable == "p" for study in studies):
+        notes.append(f"σ/{_EXPONENTIAL}: the error falls with the degree p as exp(-σp).")
+    if successive := list(dict.fromkeys(study.alias or study.case for study in studies if study.successive)):
+        cases = ", ".join(successive)
+        notes.append(f"With no exact solution in {cases}, it shows convergence, not convergence to the right answer.")
     return " ".join(notes)
 
 

@@ -90,13 +90,17 @@ class ErrorMap(Entry):
 class Level(Entry):
     """One solve. `h` is measured on the mesh, and `requested_h` is what gmsh was asked for.
 
-    In a study of the time step alone, `h` repeats `dt`, and `mesh_h` is the size of the mesh.
+    In a study of the time step alone, `h` repeats `dt`, and `mesh_h` is the size of the mesh. In a study of the
+    `degree`, `h` is 1 / (degree + 1).
     """
 
     h: Size
     requested_h: Real = None
     dt: Real = None
     mesh_h: Real = None
+    degree: int | None = None
+    coarser_h: Real = None
+    """The `h` of the level before, where the `errors` are the differences from that level."""
     dim: int | None = None
     cells: int | None = None
     vertices: int | None = None
@@ -107,6 +111,8 @@ class Level(Entry):
     errors: dict[str, Real]
     scaled_errors: dict[str, Real] = {}
     """L2 and H1, divided by |u|_H²."""
+    biased_errors: dict[str, Real] = {}
+    """As they were measured against a finer solution, where `errors` have that solution's own error taken out."""
     interpolation_errors: dict[str, Real] = {}
     """The errors of the interpolant of u, where they were needed."""
     exact_norms: dict[str, Real] = {}
@@ -128,7 +134,9 @@ class Level(Entry):
     seconds: dict[str, float] = {}
     _vtu: bytes | None = None
     _output: Any = None
-    """What a user's solver gave, on its way to the search for suspects."""
+    """The solution, on its way to the search for suspects or to the comparison with the next level."""
+    _free: tuple[str, ...] = ()
+    """The fields in it that are up to a constant."""
 
 
 class Order(Entry):
@@ -174,7 +182,10 @@ class FieldStatement(Entry):
     """A field's formulas as the case gives them, and by side, its condition and its Robin coefficient."""
 
     exact: str
+    """Empty in a case with no exact solution, which has a `source` and `data` by side instead."""
     equation: str | None = None
+    source: str | None = None
+    data: dict[str, str] = {}
     boundary: dict[str, str] = {}
     robin: dict[str, str] = {}
     up_to_constant: bool = False
@@ -240,8 +251,12 @@ class StudyResult(Entry):
     levels: list[Level]
     orders: dict[str, Order]
     dim: int | None = None
-    variable: Literal["h", "dt"] = "h"
-    """What the levels refine."""
+    variable: Literal["h", "dt", "p"] = "h"
+    """What the levels refine. For "p", the degree, an order is the σ of errors that fall as exp(−σp)."""
+    successive: bool = False
+    """Whether the errors are the differences between successive levels, for lack of an exact solution."""
+    estimated_errors: dict[str, Real] = {}
+    """Of the finest level, from those differences."""
     measurements: list[Measurement] = []
     findings: dict[str, bool | float] = {}
     problem: Statement | None = None
@@ -339,6 +354,10 @@ class Results(Entry):
         for study in self.studies:
             for level in study.levels:
                 sizes = level.model_dump(include={"h", "requested_h", "dt", "cells", "vertices", "dofs", "quality"})
+                if level.degree is not None:
+                    sizes["degree"] = level.degree
+                if level.coarser_h:
+                    sizes["difference_from_h"] = level.coarser_h
                 scaled = {f"{norm}_over_H2": value for norm, value in level.scaled_errors.items()}
                 rows.append((study, sizes | level.errors | scaled))
         return self._frame(rows)

@@ -3,12 +3,16 @@
 import re
 from dataclasses import dataclass
 from functools import cache, lru_cache
+from string import digits
 
 import basix
 import numpy as np
 
 from ...cases.errors import InputError
 from .shapes import Rule, Shape, sampling
+
+HIGHEST_DEGREE = 8
+"""Above it, polynomials through equally spaced nodes lose too many digits."""
 
 
 class Element(str):
@@ -18,7 +22,7 @@ class Element(str):
     """
 
     def __new__(cls, name: str) -> "Element":
-        if not all(re.fullmatch("P0|(P|Q|DG)[1-9]", part) for part in name.upper().split("-")):
+        if not all(re.fullmatch("P0|(P|Q|DG)[1-9][0-9]{0,3}", part) for part in name.upper().split("-")):
             raise InputError(f'unknown element "{name}"; expected a name such as P1, Q2, P0, DG1 or P2-P1')
         return super().__new__(cls, name.upper())
 
@@ -29,12 +33,17 @@ class Element(str):
     @property
     def family(self) -> str:
         """Of the part of the highest degree."""
-        return max(self.split("-"), key=lambda part: part[-1])[:-1]
+        return max(self.parts, key=lambda part: part.degree).rstrip(digits)
 
     @property
     def degree(self) -> int:
         """The highest of the parts'."""
-        return max(int(part[-1]) for part in self.split("-"))
+        return max(int(part.lstrip("PQDG")) for part in self.split("-"))
+
+    def of_degree(self, degree: int) -> "Element":
+        """With the highest degree changed to that one, and the others by as much."""
+        change = degree - self.degree
+        return Element("-".join(f"{part.family}{part.degree + change}" for part in self.parts))
 
     @property
     def discontinuous(self) -> bool:
@@ -48,6 +57,10 @@ def check_built_in(element: Element) -> None:
         raise InputError(
             f"the built-in solver has only the continuous elements P1 to P4 and Q1 to Q3; {element} is for a solver "
             "of your own, named under [solver] or with --solver"
+        )
+    if element.degree > HIGHEST_DEGREE:
+        raise InputError(
+            f"the built-in solver goes up to degree {HIGHEST_DEGREE}; {element} needs a solver of your own"
         )
 
 

@@ -154,7 +154,7 @@ def nodal_values(function: Solution) -> PointValues:
 def point_values(points: np.ndarray, values: np.ndarray, mesh: Mesh | None, study: Study) -> PointValues:
     """Weights and h from the mesh if the points are its centres or vertices, and else from the points alone."""
     averages = _are_averages(study)
-    if mesh is not None:
+    if mesh is not None and not study.is_spectral:
         h = measures(mesh).h
         middles = np.concatenate([mesh.points[block.vertices].mean(axis=1) for block in mesh.blocks])
         if len(points) == mesh.cell_count:

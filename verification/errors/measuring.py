@@ -127,6 +127,7 @@ def _of_field(
             level.precision = _precision(output[name])
         if given:
             level.mesher, level.mesh_fingerprint = given.generator, given.fingerprint
+        if given and study.case.has_exact:
             level.boundary_degree = _boundary_degree(problem, name, exact, given, level.exact_norms.get("Linf") or 1)
     return levels
 

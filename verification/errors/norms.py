@@ -208,11 +208,11 @@ class _Sums:
             return largest, None
         point = max(best, key=lambda found: found[0])[1]
         return largest, Peak(
-            point=point.tolist(), side=_side_near(mesh, point), share=float(np.mean(sizes > largest / 2))
+            point=point.tolist(), side=side_near(mesh, point), share=float(np.mean(sizes > largest / 2))
         )
 
 
-def _side_near(mesh: Mesh, point: np.ndarray) -> str | None:
+def side_near(mesh: Mesh, point: np.ndarray) -> str | None:
     """The side whose nearest facet is within a cell of the point."""
 
     def distance(name: str) -> float:

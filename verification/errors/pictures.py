@@ -6,12 +6,13 @@ from typing import Any
 import numpy as np
 import sympy
 
-from ...cases.case import Case, written_equation
+from ...cases.case import Case, given_data, written_equation, written_source
 from ...cases.formulas.field import Field, is_zero
 from ...cases.formulas.grammar import spelt
 from ...cases.problem import Problem, exact_solution, has_coefficients
 from ...cases.sections import Equation
 from ...cases.system import system_of
+from ...cases.values import Place
 from ...solver.meshes.geometry import block_nodes, measures
 from ...solver.meshes.mesh import Mesh, in_space
 from ..record import ErrorMap, FieldStatement, Statement
@@ -41,7 +42,7 @@ def statement_without_mesh(study: Study) -> Statement | None:
 
 
 def _is_table(case: Case) -> bool:
-    return not case.fields and isinstance(case.equation, Equation)
+    return not case.fields and isinstance(case.equation, Equation) and case.has_exact
 
 
 def _system(study: Study, fields: dict[str, FieldStatement]) -> Statement:
@@ -59,12 +60,21 @@ def _system(study: Study, fields: dict[str, FieldStatement]) -> Statement:
 def _as_written(case: Case, name: str) -> FieldStatement:
     table, equation = case.unknowns[name], written_equation(case, name)
     return FieldStatement(
-        exact=spelt(table.exact),
+        exact=spelt(table.exact) if case.has_exact else "",
+        source=None if case.has_exact or equation is None else spelt(written_source(case, name)),
+        data={}
+        if case.has_exact
+        else {_datum_name(place): spelt(e) for place, e in given_data(case, name) if place[-1] != "source"},
         equation=None if equation is None else spelt(equation),
         boundary={side: rule.kind for side, rule in table.boundary.items()},
         robin={side: spelt(rule.robin) for side, rule in table.boundary.items() if rule.kind == "robin"},
         up_to_constant=bool(table.up_to_constant),
     )
+
+
+def _datum_name(place: Place) -> str:
+    """A side, or a key such as "initial"."""
+    return str(place[-2] if place[-1] in ("dirichlet", "neumann") else place[-1])
 
 
 def _on_mesh(case: Case, problem: Problem, name: str) -> FieldStatement:
@@ -76,6 +86,8 @@ def _on_mesh(case: Case, problem: Problem, name: str) -> FieldStatement:
     return FieldStatement(
         exact=written.exact,
         equation=written.equation,
+        source=written.source,
+        data=written.data,
         boundary={side: condition.kind for side, condition in conditions.items()},
         robin={side: spelt(c.robin.expressions[0]) for side, c in conditions.items() if c.kind == "robin"},
         up_to_constant=data.up_to_constant,

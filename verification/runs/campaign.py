@@ -179,5 +179,7 @@ def _described(outcome: Level | Failure, stored: bool) -> str:
         return outcome.message.splitlines()[0]
     unknowns = f", {outcome.dofs} unknowns" if outcome.dofs else ""
     step = f", dt = {outcome.dt:.3g}" if outcome.dt else ""
+    if outcome.degree:
+        step += f", degree {outcome.degree}"
     cost = "stored" if stored else f"{sum(outcome.seconds.values()):.2f} s"
     return f"h = {outcome.mesh_h or outcome.h:.3g}{step}{unknowns}, {cost}"

@@ -1,8 +1,6 @@
 """The levels of one study: which are still to do, and whether to add another."""
 
 import math
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -24,9 +22,11 @@ from ..studies.controls import (
     may_be_mesh_noise,
 )
 from ..studies.levels import Failure, Step, timed
-from ..studies.obstacles import unstable_pair, why_out_of_reach
+from ..studies.obstacles import unstable_pair, why_corner_is_to_blame, why_out_of_reach
 from ..studies.stability import Instability, instability
 from ..studies.study import Study
+from .comparing import Kept, Successive, mesh_of
+from .explaining import earlier_times, name_suspects, note_blind_spots
 
 _CONFIRM_BELOW = 5000
 """Theory promises an order only once h is small, so a failure on fewer unknowns than this gets another level."""
@@ -35,9 +35,6 @@ _CONFIRM_SWINGING_BELOW = 50_000
 _SWING = 0.5
 _LOCKS_FOR_LONG = 100
 """From this ratio of the stiffnesses on."""
-_LEVELS_COMPARED, _LEVELS_IN_TIME = 3, 2
-"""In the search for suspects. In time, each costs two more solves."""
-_FEWEST_STEPS = 3.5
 _CONTROL_RATIO = 1.5
 _SAME_MESH = 1e-4
 _SMALLEST_RATIO = 1.3
@@ -111,7 +108,9 @@ class Ladder:
         self._ask_for_controls(result, failed)
         if self.pending():
             return
-        explained = self._apply_controls(result) if failed else self._excuse_doubt(result)
+        explained = self._blame_corner(result) or (
+            self._apply_controls(result) if failed else self._excuse_doubt(result)
+        )
         obstacle = ""
         if self._wants_more(result) and not explained:
             finer = self.stopped or self._finer(result)
@@ -119,11 +118,11 @@ class Ladder:
                 self.added.append(finer)
                 return
             obstacle = finer
-        if self.outputs and result.orders and not result.status.ok:
-            self._ask_for_earlier_times(result)
+        if self.study.case.solver and result.orders and not result.status.ok:
+            self.earlier = earlier_times(self.study, result, self._kept(), (self.budget or Budget).seconds)
             if self.pending():
                 return
-            self._accuse(result)
+            name_suspects(self.study, result, self._kept(), self.outputs, self.first_mesh)
         self._finish(result, obstacle)
 
     @cached_property
@@ -137,13 +136,21 @@ class Ladder:
     def _concluded(self) -> StudyResult:
         """The round-off of the problem costs a solve, so only a study that does not pass without it gets that."""
         outcomes = [self.outcomes[step] for step in self._solved()]
+        if not self.study.case.has_exact:
+            return conclude(self.study, self._successive.differences(outcomes, self._kept()))
         result = conclude(self.study, outcomes)
-        if result.status.ok or not result.orders or not (self.first_mesh and has_coefficients(self._problem)):
+        if result.status.ok or not result.orders or self.study.variable == "p":
+            return result
+        if not (self.first_mesh and has_coefficients(self._problem)):
             return result
         for level in outcomes:
             if isinstance(level, Level):
                 level.amplification = self._amplification * (self.study.element.degree / (level.mesh_h or level.h)) ** 2
         return conclude(self.study, outcomes)
+
+    @cached_property
+    def _successive(self) -> Successive:
+        return Successive(self.study)
 
     @cached_property
     def _amplification(self) -> float:
@@ -177,6 +184,8 @@ class Ladder:
 
     def _ask_for_controls(self, result: StudyResult, failed: bool) -> None:
         """First the interpolants, and the other control only if the failure outlasts them."""
+        if not self.study.case.has_exact:  # there is no interpolant, and an error that stays fixed drops out
+            return
         wavers = any(may_be_mesh_noise(own(part, result.orders)) for part in parts_of(self.study, result.orders))
         if self.study.variable == "h" and (failed or wavers or self._may_lock(result)):
             self.interpolants = [replace(step, interpolant=True) for step in self._solved()]
@@ -197,6 +206,16 @@ class Ladder:
                 blame_problem(result, why)
         return result.status != Status.FAIL
 
+    def _blame_corner(self, result: StudyResult) -> bool:
+        """Once an order is plainly lost, in a case whose solution is not known to be smooth."""
+        is_lost = any(order.status == Status.FAIL for order in result.orders.values())
+        mesh = self.first_mesh or next((mesh_of(own.output) for own in self._kept()), None)
+        if not (is_lost and result.successive and result.variable == "h" and mesh):
+            return False
+        if why := why_corner_is_to_blame(result, mesh):
+            blame_problem(result, why)
+        return bool(why)
+
     def _excuse_doubt(self, result: StudyResult) -> bool:
         """Finer levels would not settle a study that locks, so it is told at once."""
         return self._may_lock(result) and blame_stability(result, self._instability(result))
@@ -211,42 +230,9 @@ class Ladder:
         assert self.first_mesh
         return instability(self.study, self._problem, self.first_mesh, result.levels[-1].h)
 
-    def _finest(self, count: int) -> list[tuple[Step, Level]]:
-        """From coarse to fine, and one for each size."""
+    def _kept(self) -> list[Kept]:
         solved = [(step, self.outcomes[step]) for step in self._solved() if step in self.outputs]
-        by_size = {f"{level.h:.4e}": (step, level) for step, level in solved if isinstance(level, Level)}
-        return sorted(by_size.values(), key=lambda pair: -pair[1].h)[-count:]
-
-    def _ask_for_earlier_times(self, result: StudyResult) -> None:
-        """One time alone does not show the terms in dt."""
-        time, finest = self.study.case.time, self._finest(_LEVELS_IN_TIME)
-        if time is None or result.status != Status.FAIL or not all(step.recipe and step.dt for step, _ in finest):
-            return
-        has_steps = all(time.end / (step.dt or math.inf) > _FEWEST_STEPS for step, _ in finest)
-        if has_steps and 2 * sum(_seconds(level) for _, level in finest) <= (self.budget or Budget).seconds:
-            self.earlier = [replace(step, short_by=count) for step, _ in finest for count in (1, 2)]
-
-    def _accuse(self, result: StudyResult) -> None:
-        from ..suspects.accusing import accuse  # loads SciPy
-        from ..suspects.trials import Solved
-
-        end, levels = self.study.case.time.end if self.study.case.time else 0, []
-        has_earlier = bool(self.earlier) and all(step in self.outputs for step in self.earlier)
-        for step, level in self._finest(_LEVELS_IN_TIME if has_earlier else _LEVELS_COMPARED):
-            counts = range(3 if has_earlier else 1)
-            outputs = [self.outputs[replace(step, short_by=count)] for count in counts]
-            levels.append((level, Solved(outputs, [end - count * (step.dt or 0) for count in counts])))
-        if len(levels) > 1:
-            with _explaining(result, "No suspects were sought"):
-                accuse(self.study, result, levels, self.first_mesh)
-
-    def _note_blind_spots(self, result: StudyResult) -> None:
-        from ..suspects.blind_spots import blind_spots, note_on  # loads SciPy
-        from ..suspects.terms import Terms
-
-        if self.first_mesh and self.study.case.solver and result.orders:
-            with _explaining(result, "No blind spots were sought"):
-                result.notes += filter(None, [note_on(blind_spots(Terms(self.study, self._problem), self.first_mesh))])
+        return [Kept(step, level, self.outputs[step]) for step, level in solved if isinstance(level, Level)]
 
     def _finish(self, result: StudyResult, obstacle: str) -> None:
         if len(self.added) == 1:
@@ -257,7 +243,8 @@ class Ladder:
             result.diagnosis = f"{result.diagnosis}\n{pair}, unless the method stabilises it.".lstrip()
         if obstacle and result.status == Status.INCONCLUSIVE:
             result.notes.append(f"No further level: {obstacle}.")
-        self._note_blind_spots(result)
+        if self.first_mesh and result.orders:
+            note_blind_spots(self.study, result, self._problem, self.first_mesh)
         self.outputs.clear()
         self.result = result.model_copy(update=self.pictures or {"problem": statement_without_mesh(self.study)})
 
@@ -271,7 +258,7 @@ class Ladder:
         return replace(last, dt=last.dt / 2) if step_is_fixed else None
 
     def _wants_more(self, result: StudyResult) -> bool:
-        if not result.orders:
+        if not result.orders or self.study.variable == "p":
             return False
         if self.budget and len(self.added) < self.budget.deeper and result.status != Status.EXACT:
             return True
@@ -315,15 +302,6 @@ class Ladder:
         if spent + _seconds(level) * growth > budget.seconds:
             return f"the added levels would take more than {budget.seconds:g} s (--max-seconds)"
         return step
-
-
-@contextmanager
-def _explaining(result: StudyResult, otherwise: str) -> Iterator[None]:
-    """An explanation never changes a verdict, not even by going wrong."""
-    try:
-        yield
-    except Exception as error:
-        result.notes.append(f"{otherwise}: {type(error).__name__}: {error}")
 
 
 def _comparable(part: Study, level: Level, best: Level) -> bool:

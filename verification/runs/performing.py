@@ -36,6 +36,8 @@ _EXCUSES: dict[type, str] = {
 
 
 def perform(task: Task, mesh: Mesh | None) -> list[Outcome]:
+    if degree := task.step.degree:
+        task = replace(task, studies=tuple(replace(own, element=own.element.of_degree(degree)) for own in task.studies))
     if task.step.short_by and task.step.dt:
         task = replace(
             task, studies=tuple(own.ending_earlier(task.step.short_by * task.step.dt) for own in task.studies)
@@ -70,6 +72,8 @@ def _failure(task: Task, cause: str) -> Failure:
         place = Path(task.step.solution or "").name
     if dt:
         place += f", dt = {dt:.4g}"
+    if task.step.degree:
+        place += f", degree {task.step.degree}"
     return Failure(f"The solver failed at {place}: {cause}")
 
 
@@ -99,8 +103,10 @@ def _perform(task: Task, mesh: Mesh | None) -> list[Level | Failure]:
             level.seconds = {"solve": seconds[study], "norms": (time.perf_counter() - start) / len(batch)}
             outcomes[study] = level
             problem, output = batch[study]
-            if study.case.solver and not (task.step.interpolant or isinstance(output, Reported)):
+            is_wanted = study.case.solver or not study.case.has_exact
+            if is_wanted and not (task.step.interpolant or isinstance(output, Reported)):
                 level._output = output
+                level._free = tuple(name for name, data in problem.fields.items() if data.up_to_constant)
             if task.vtu and not isinstance(output, Reported):
                 level._vtu = vtu(output, study, problem.dim)
     return [outcomes[study] for study in task.studies]
@@ -112,6 +118,8 @@ def _complete(level: Level, study: Study, step: Step) -> None:
     level.dt = step.dt
     if study.variable == "dt" and level.dt:
         level.mesh_h, level.h = level.h, level.dt
+    if step.degree:
+        level.degree, level.mesh_h, level.h = step.degree, level.h, 1 / (step.degree + 1)
     if residuals := level.solver.get("residuals"):
         level.solver["iteration_order"] = iteration_order(residuals)
 

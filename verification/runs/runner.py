@@ -39,11 +39,13 @@ def run(
     cache: str | Path | None = None,
     vtu: str | Path | None = None,
     progress: Callable[[str], None] | None = None,
+    degrees: Sequence[int | str] | None = None,
 ) -> Results:
     """Runs cases, given by name, by path or as objects; with none, the three core cases.
 
     `solver` is a function `(problem, mesh, element)`, or its name as "file.py:function". It and the keywords up
-    to `floor` replace what the cases say. Up to `jobs` levels are solved at once, within about `memory` gigabytes;
+    to `floor` replace what the cases say, and so do `degrees`.
+    Up to `jobs` levels are solved at once, within about `memory` gigabytes;
     or they go to the Dask `scheduler` at that address. Finished levels are kept in the folder `cache`, and reused
     while nothing has changed. Each solution and its error go to the folder `vtu`.
     `progress` gets a line for each level.
@@ -54,6 +56,7 @@ def run(
     changes = {
         "solver": solver,
         "dt": dt,
+        "degrees": degrees,
         "options": options,
         "expected": expected,
         "tolerance": tolerance,

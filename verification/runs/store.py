@@ -22,6 +22,11 @@ def _digest(*parts: object) -> str:
     return hashlib.sha256(repr(parts).encode()).hexdigest()
 
 
+def _is_kept(study: Study, task: Task) -> bool:
+    """With no exact solution, the solution itself is needed."""
+    return study.case.solver is None and study.case.has_exact and not task.step.interpolant
+
+
 @dataclass(frozen=True)
 class Store:
     folder: Path
@@ -41,7 +46,7 @@ class Store:
 
     def load(self, study: Study, task: Task, mesh: Mesh) -> Level | None:
         """None if the level is absent or damaged."""
-        if study.case.solver or task.step.interpolant:
+        if not _is_kept(study, task):
             return None
         name = self._name(study, task, mesh)
         with suppress(OSError, ValueError):
@@ -51,7 +56,7 @@ class Store:
         return None
 
     def save(self, study: Study, task: Task, mesh: Mesh, level: Level) -> None:
-        if study.case.solver or task.step.interpolant:
+        if not _is_kept(study, task):
             return
         name, text = self._name(study, task, mesh), level.model_dump_json()
         write_files(self.folder, {name: f"{_digest(name, text)}\n{text}"})

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from ...solver.limits import estimated_memory
+from ...solver.meshes.elements import HIGHEST_DEGREE
 from ...solver.meshes.mesh import Mesh
 from ..record import Level
 from ..studies.levels import Failure, Step
@@ -32,4 +33,6 @@ class Task:
             return 0
         study, tensor = self.studies[0], not mesh.blocks[-1].shape.is_simplex
         components = len(study.exact_components(mesh.dim)) if study.case.fields else 1
-        return estimated_memory(mesh.cell_count, mesh.dim, study.element.degree, tensor, components)
+        return estimated_memory(
+            mesh.cell_count, mesh.dim, min(self.step.degree or study.element.degree, HIGHEST_DEGREE), tensor, components
+        )

@@ -76,6 +76,8 @@ def at_points(points: np.ndarray, components: np.ndarray, mesh: Mesh, study: Stu
 
 def _function_through(points: np.ndarray, values: np.ndarray, mesh: Mesh, study: Study) -> Solution | None:
     element, solution = study.element, None
+    if study.is_spectral:
+        return None
     if element.discontinuous and not holds_averages(study):
         solution = discontinuous_function(points, values, mesh, element)
     if solution is None and element.degree > 0:

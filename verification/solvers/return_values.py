@@ -11,11 +11,11 @@ from ...solver.fem.locating import nearest
 from ...solver.fem.solution import Solution, SolverError
 from ...solver.fem.space import broken_space, lagrange_space
 from ...solver.meshes.elements import Element, lagrange
-from ...solver.meshes.geometry import block_nodes, geometry_basis
+from ...solver.meshes.geometry import block_nodes, geometry_basis, measures, patches
 from ...solver.meshes.mesh import Mesh, grid_lines
 from ...solver.meshes.raw_mesh import RawMesh
 from ...solver.meshes.shapes import SHAPES, Shape
-from ..errors.discrete_norms import centroids, point_values
+from ..errors.discrete_norms import PointValues, centroids, point_values
 from ..errors.measuring import Components, Fields, Output, Scalar
 from ..studies.study import Study
 from .element_functions import cell_constants, element_size
@@ -108,6 +108,8 @@ def _components(returned: Any, shape: tuple[int, ...], mesh: Mesh, study: Study)
     if isinstance(returned, Solution) and returned.values.shape[1:] == shape:
         components = [Solution(returned.space, values) for values in _by_component(returned.values, shape)]
         return _components_with(returned.info, components)
+    if callable(returned) and study.is_spectral:
+        return _at_gauss_points(returned, shape, mesh, study.element)
     if callable(returned):
         return _sampled(returned, shape, mesh, study.element)
     if is_sequence and len(returned) == 2 and np.ndim(returned[0]) > 0:
@@ -253,6 +255,13 @@ def _called(function: Callable[..., Any], x: np.ndarray, shape: tuple[int, ...])
         need = f"{(*shape, count)}, with the components first" if shape else (count,)
         raise SolverError(f"at {count} points its function gave {got} shape {components[0].shape}; expected {need}")
     return without_padding(np.array([np.broadcast_to(values.ravel(), count) for values in components]), wanted)
+
+
+def _at_gauss_points(function: Callable[..., Any], shape: tuple[int, ...], mesh: Mesh, element: Element) -> Components:
+    own = list(patches(mesh, 2 * element.degree + 4))
+    x = np.hstack([p.x.reshape(mesh.dim, -1) for p in own])
+    weights = np.concatenate([np.broadcast_to(p.rule.weights[:, None] * p.scale, p.x.shape[1:]).ravel() for p in own])
+    return [PointValues(x.T, values, weights, measures(mesh).h) for values in _called(function, x, shape)]
 
 
 def _sampled(function: Callable[..., Any], shape: tuple[int, ...], mesh: Mesh, element: Element) -> Components:

@@ -16,7 +16,7 @@ from ...cases.problem import (
     has_coefficients,
     is_unanchored,
 )
-from ...cases.sections import Equation
+from ...cases.sections import DATA, Equation
 from ...cases.system import system_of
 from ...cases.values import CaseError, Place, to_formula
 from ...solver.fem.coefficients import on_patch
@@ -50,7 +50,7 @@ def check_study(study: Study, problem: Problem, mesh: Mesh, for_built_in: bool =
             check_solvable(case, mesh.dim)
         if case.axisymmetric and mesh.points[:, 0].min() < -_ON_THE_AXIS * mesh.points[:, 0].max():
             raise CaseError(("coordinates",), "x is the radius, but the domain reaches x < 0")
-        for name, exact in study.exacts(mesh.dim).items():
+        for name, exact in study.exacts(mesh.dim).items() if case.has_exact else ():
             _check_size(exact, problem.fields[name].initial, mesh, case.place(name, "exact"))
         must_be_unique = has_coefficients(problem) and (_is_a_table(study) or for_built_in)
         if must_be_unique and is_unanchored(problem) and not problem.up_to_constant:
@@ -59,7 +59,8 @@ def check_study(study: Study, problem: Problem, mesh: Mesh, for_built_in: bool =
         inside = list(patches(mesh, 6 if mesh.cell_count < _SMALL_MESH else 1))
         for t in np.linspace(0, case.time.end, 4) if case.time else [0]:
             for name in problem.fields:
-                _check_field(study, problem, name, mesh, inside, float(t))
+                check = _check_field if case.has_exact else _check_data
+                check(study, problem, name, mesh, inside, float(t))
         if for_built_in:
             check_well_posed(study, problem, mesh)
 
@@ -82,7 +83,7 @@ def _size(field: Field, mesh: Mesh) -> float:
 
 def why_not_unique(study: Study, problem: Problem, mesh: Mesh) -> str:
     """Why a sound solver may have found another solution of a steady problem than the exact one; or nothing."""
-    if problem.time:
+    if problem.time or not study.case.has_exact:
         return ""
     if problem.linearisation:
         exact = study.exact(mesh.dim)
@@ -133,6 +134,19 @@ def _check_field(study: Study, problem: Problem, name: str, mesh: Mesh, inside: 
     if system_of(case, mesh.dim).has_flux(name):
         for entry, flux in zip(exact.expressions, exact_fluxes(case, study.parameters, mesh.dim, name), strict=True):
             _check_branches(Field((entry,), mesh.dim), _at_time(flux, t), inside[0], place)
+
+
+def _check_data(study: Study, problem: Problem, name: str, mesh: Mesh, inside: list[Patch], t: float) -> None:
+    """Those that a case with no exact solution gives."""
+    case, data = study.case, problem.fields[name]
+    if has_coefficients(problem) and _is_a_table(study) and not problem.linearisation:
+        _check_coefficients(study, problem, inside, t, case.place(name, "equation"))
+    for key in DATA:
+        if datum := getattr(data, key):
+            _check_finite(_at_time(datum, t), inside, case.place(name, key), "it")
+    for side, condition in data.boundary.items():
+        for datum in (condition.value, condition.robin):
+            _check_finite(_at_time(datum, t), list(patches(mesh, 4, side)), case.place(name, "boundary", side), "it")
 
 
 def _check_coefficients(study: Study, problem: Problem, inside: list[Patch], t: float, place: Place) -> None:

@@ -6,19 +6,24 @@ import re
 from collections.abc import Mapping, Sequence
 
 from ...cases.errors import InputError
-from ..record import Level, Status, StudyResult
+from ..record import Level, Order, Status, StudyResult
 from ..verdicts.diagnosis import locate, suspect_measurement
 from ..verdicts.iteration import DIAGNOSIS, judge_iteration
 from ..verdicts.judge import verdict_of
 from .by_field import own, own_level, parts_of
-from .controls import compare_with_interpolant, without_mesh_noise
+from .controls import compare_with_interpolant, without_mesh_noise, without_noise_of_differences
 from .layout_rules import as_laid_out, doubt_layout
-from .level_errors import judge_levels
+from .level_errors import error_share, judge_levels
 from .levels import Failure
 from .study import Study
 from .theory import expected_orders
 
 _SAME_SIZE = 1e-6
+_SLOWEST_FOR_ESTIMATE = 0.2
+_ONLY_CONVERGENCE = (
+    "With no exact solution, each error is the difference from the level before. That shows convergence, not "
+    "convergence to the right answer."
+)
 _IN_TIME = "In time, look also at the level at which data are taken, at the first step, and at the stability limit."
 
 
@@ -38,6 +43,8 @@ def conclude(study: Study, outcomes: Sequence[Level | Failure]) -> StudyResult:
     )
     failures = [outcome for outcome in outcomes if isinstance(outcome, Failure)]
     result.message = failures[0].message if failures else _mismatch(study, levels)
+    if not (levels or failures):
+        result.status, result.message = Status.INCONCLUSIVE, "With no exact solution, it takes two levels to compare."
     if failures and all(failure.excuse for failure in failures):
         result.status, result.diagnosis = Status.INCONCLUSIVE, failures[0].excuse
     if result.message:
@@ -48,6 +55,7 @@ def conclude(study: Study, outcomes: Sequence[Level | Failure]) -> StudyResult:
     for part in parts_of(study, expected):
         judged = _judged(part, [own_level(part, level) for level in levels], own(part, expected))
         result.orders |= {part.norm_name(norm): order for norm, order in judged.orders.items()}
+        result.estimated_errors |= {part.norm_name(norm): own for norm, own in judged.estimated_errors.items()}
         if judged.diagnosis:
             diagnoses[part.field] = judged.diagnosis
     for norm, order in result.orders.items():
@@ -60,6 +68,8 @@ def conclude(study: Study, outcomes: Sequence[Level | Failure]) -> StudyResult:
     whole = verdict_of(result.orders)
     result.status, result.message = whole.status, whole.message
     doubt_layout(study, result)
+    if result.successive:
+        result.notes[:0] = filter(None, [_ONLY_CONVERGENCE, _estimate(result)])
     return result
 
 
@@ -69,15 +79,38 @@ def _judged(study: Study, levels: list[Level], expected: Mapping[str, float]) ->
     has_interpolants = all(level.interpolation_errors for level in levels)
     if has_interpolants:
         verdict = without_mesh_noise(study, levels, verdict)
+    elif not study.case.has_exact:
+        verdict = without_noise_of_differences(verdict)
     if any(level.self_measured for level in levels):
         suspect_measurement(verdict.orders)
     result = StudyResult(case=study.case.name, status=verdict.status, levels=levels, orders=verdict.orders)
+    if not study.case.has_exact and study.variable != "p":
+        result.estimated_errors = _estimated_errors(study, levels[-1], verdict.orders)
     if verdict.status == Status.FAIL:
         in_time = _IN_TIME if study.case.time else ""
         result.diagnosis = " ".join(filter(None, [verdict.diagnosis, in_time, locate(levels)]))
         if has_interpolants:
             compare_with_interpolant(study, result)
     return result
+
+
+def _estimated_errors(study: Study, finest: Level, orders: Mapping[str, Order]) -> dict[str, float | None]:
+    """By the observed order, where the expected one is not met. Differences that hardly fall bound nothing."""
+    estimates: dict[str, float | None] = {}
+    for norm, order in orders.items():
+        rate = order.expected if order.status.ok else min(order.expected, order.observed or 0)
+        difference = finest.errors[norm]
+        if difference is not None and rate > _SLOWEST_FOR_ESTIMATE:
+            estimates[norm] = difference * error_share(study, norm, finest, rate)
+    return estimates
+
+
+def _estimate(result: StudyResult) -> str:
+    shown = {norm: own for norm, own in result.estimated_errors.items() if norm.endswith(("L2", "Linf", "H1"))}
+    if not shown:
+        return ""
+    figures = ", ".join(f"{norm} {error:.1e}" for norm, error in shown.items())
+    return f"Richardson's estimate of the finest level's error: {figures}. {locate(result.levels)}".rstrip()
 
 
 def _joined(diagnoses: Mapping[str | None, str]) -> str:

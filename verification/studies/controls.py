@@ -20,6 +20,7 @@ _FAR_ABOVE = 10
 """A sound solver's error is within this factor of the interpolant's."""
 _UNSTABLE = 3
 """A constant of stability matters from this size on."""
+_NEAR_ITS_ORDER = 0.5
 _PARTS_OF_H1 = ("Hdiv", "Hcurl")
 
 
@@ -57,6 +58,20 @@ def without_mesh_noise(study: Study, levels: Sequence[Level], verdict: Verdict) 
     if any(order.pattern == "mesh noise" for order in verdict.orders.values()):
         return verdict_of(verdict.orders)
     return verdict
+
+
+def without_noise_of_differences(verdict: Verdict) -> Verdict:
+    """With no interpolant to compare it with, a maximum that wavers passes if it keeps near its order.
+
+    A local fault costs it a whole order.
+    """
+    order = verdict.orders.get("Linf")
+    if not (order and "Linf" in may_be_mesh_noise(verdict.orders) and order.status == Status.INCONCLUSIVE):
+        return verdict
+    if (order.observed or 0) < order.expected - _NEAR_ITS_ORDER:
+        return verdict
+    order.status, order.pattern, order.message = Status.PASS, "wavering", "wavers about its order, as the cells do"
+    return verdict_of(verdict.orders)
 
 
 def _follows_interpolant(study: Study, levels: Sequence[Level], norm: str, expected: float) -> bool:
@@ -149,15 +164,15 @@ def blame_other_error(result: StudyResult, control: Level) -> None:
 def blame_stability(result: StudyResult, instability: Instability) -> bool:
     """Withdraws a failure whose errors stay as close to the interpolant's as theory promises on these meshes."""
     finest = result.levels[-1]
-    if instability.constant < _UNSTABLE or not finest.interpolation_errors:
+    if instability.constant < _UNSTABLE or not (finest.interpolation_errors or result.successive):
         return False
-    for norm, error in finest.errors.items():
+    for norm, error in () if result.successive else finest.errors.items():
         best = finest.interpolation_errors.get(norm) or 0
         if norm.endswith(("L2", "Linf")) and (error or 0) > instability.excused * best:
             return False
     result.diagnosis = (
-        f"Here {instability.cause}, so a sound solver need not show its order yet, and the errors are no larger than "
-        f"that allows. {instability.remedy}"
+        f"Here {instability.cause}, so a sound solver need not show its order yet"
+        f"{'' if result.successive else ', and the errors are no larger than that allows'}. {instability.remedy}"
     )
     _withdraw_failure(result)
     return True

@@ -4,6 +4,7 @@ import math
 from collections.abc import Mapping, Sequence
 
 from ..record import Level, Order, Status, worst
+from ..verdicts.exponential import judge_in_degree, verdict_in_degree
 from ..verdicts.floors import Floor, estimated_floor, stated_floor
 from ..verdicts.judge import Verdict, judge_norms, verdict_of
 from .layout import are_remeshed
@@ -20,6 +21,11 @@ def judge_levels(
     if len(errors) > 1 and None in errors.get("energy", [])[-3:]:
         del errors["energy"]
     floors = {norm: _floor(study, levels[-1], norm) for norm in errors}
+    if study.variable == "p":
+        degrees = [level.degree or 0 for level in levels]
+        return verdict_in_degree({norm: judge_in_degree(degrees, own, floors[norm]) for norm, own in errors.items()})
+    if not study.case.has_exact:
+        errors = {norm: _at_equal_ratios(study, levels, norm, own, expected[norm]) for norm, own in errors.items()}
     h, tolerance = [level.h for level in levels], study.case.study.tolerance
     orders = judge_norms(
         h, errors, {norm: expected[norm] for norm in errors}, floors, tolerance, _unstructured(study, levels)
@@ -29,6 +35,27 @@ def judge_levels(
         _bound_by_maximum(nodal, orders["Linf"])
         orders["l2nodal"] = nodal
     return verdict_of(orders)
+
+
+def _at_equal_ratios(
+    study: Study, levels: Sequence[Level], norm: str, differences: Sequence[float | None], order: float
+) -> list[float | None]:
+    """A difference grows with the ratio of its two sizes, which gmsh or the case may vary from step to step."""
+    shares = [error_share(study, norm, level, order) for level in levels]
+    return [own and own * share / shares[-1] for own, share in zip(differences, shares, strict=True)]
+
+
+def error_share(study: Study, norm: str, level: Level, order: float) -> float:
+    """The error of a level, as a share of its difference from the one before.
+
+    Richardson's 1 / (rᵖ − 1) holds where the two errors have one shape. That of a gradient, or of a constant on each
+    cell, changes sign within the cells, and the errors of two meshes are then about orthogonal. Nor do
+    their peaks meet.
+    """
+    growth = ((level.coarser_h or level.h) / level.h) ** order
+    oscillates = norm in (*GRADIENT_NORMS, "Linf") or study.element.degree == 0
+    within_cells = oscillates and study.variable == "h" and "H1" in level.errors
+    return 1 / growth if within_cells else 1 / (growth - 1)
 
 
 def _bound_by_maximum(nodal: Order, maximum: Order) -> None:
@@ -50,7 +77,8 @@ def _floor(study: Study, finest: Level, norm: str) -> Floor:
     if study.case.study.floor is not None:
         return stated_floor(study.case.study.floor)
     sizes = finest.exact_norms
-    nodes_across = (sizes.get("extent") or 1) / (finest.mesh_h or finest.h) * max(study.element.degree, 1)
+    degree = study.element.degree if finest.degree is None or study.is_spectral else finest.degree
+    nodes_across = (sizes.get("extent") or 1) / (finest.mesh_h or finest.h) * max(degree, 1)
     # A second derivative amplifies round-off this much, and each time step adds its own.
     amplification = max(nodes_across**2 / 4, finest.amplification or 0)
     if study.case.time and finest.dt:

@@ -68,6 +68,8 @@ class Step:
     recipe: Recipe | None
     solution: Path | None = None
     dt: float | None = None
+    degree: int | None = None
+    """In a study of the degree."""
     interpolant: bool = False
     """Whether the interpolant of u stands in for the solution."""
     short_by: int = 0
@@ -95,6 +97,8 @@ def steps(study: Study) -> list[Step]:
             places = [Step(None, resolve(case, file)) for file in case.solver.solutions]
         else:
             places = [Step(recipe) for recipe in _recipes(study)]
+        if study.variable == "p":
+            return _in_degree(study, places)
         if case.time is None:
             return places
         if study.variable == "h":
@@ -105,6 +109,21 @@ def steps(study: Study) -> list[Step]:
             raise CaseError(("time", "dt"), "needs one step for each of the solutions")
         pairs = zip(places * len(case.time.dt), case.time.dt, strict=False)
         return sorted((timed(study, place, dt) for place, dt in pairs), key=lambda step: -(step.dt or 0))
+
+
+def _in_degree(study: Study, places: list[Step]) -> list[Step]:
+    degrees, time, place = study.case.study.degrees, study.case.time, ("study", "degrees")
+    if places[0].recipe and len(places) > 1:
+        raise CaseError(place, "a study in the degree needs a single mesh; give one size h")
+    if places[0].solution and len(places) != len(degrees):
+        raise CaseError(place, "needs one degree for each of the solutions")
+    if time and places[0].recipe and not (len(time.dt) == 1 and isinstance(time.dt[0], int | float)):
+        raise CaseError(("time", "dt"), "a study in the degree needs one time step, and a very small one")
+    lowest = min(part.degree for part in study.element.parts) + min(degrees) - study.element.degree
+    if lowest < 1:
+        raise CaseError(place, f"with {study.element}, the lowest degree is {min(degrees) - lowest + 1}")
+    pairs = zip(places * len(degrees), degrees, strict=False)
+    return sorted((replace(timed(study, step), degree=p) for step, p in pairs), key=lambda step: step.degree or 0)
 
 
 def timed(study: Study, step: Step, dt: float | None = None) -> Step:
@@ -143,14 +162,16 @@ def _step_of_mesh(study: Study, recipe: Recipe | None) -> float | None:
 
 @lru_cache(maxsize=64)
 def _time_scale(study: Study) -> float:
-    """The period of the exact solution, or the final time if that is shorter."""
+    """The period of the exact solution, or with none of the data; or the final time if that is shorter."""
     case, coarsest = study.case, _recipes(study)[0]
     assert case.time and coarsest.h
     h = max(coarsest.h, _length_of_domain(study) / _SAMPLED_CELLS_ACROSS)
     mesh = replace(coarsest, h=h, cells="simplex", curved=False).build()
     centres = mesh.points[mesh.blocks[0].vertices].mean(axis=1)
-    exacts = exact_solutions(case, study.parameters, mesh.dim).values()
-    components = [Field((entry,), mesh.dim) for exact in exacts for entry in exact.expressions]
+    functions = list(exact_solutions(case, study.parameters, mesh.dim).values())
+    for data in () if case.has_exact else study.problem(mesh).fields.values():
+        functions += filter(None, [data.source, *(side.value for side in data.boundary.values())])
+    components = [Field((entry,), mesh.dim) for function in functions for entry in function.expressions]
     return min(case.time.end, *(period(component, centres, case.time.end) for component in components))
 
 
@@ -180,7 +201,7 @@ def _check_built_in(study: Study) -> None:
     with located(study.case):
         check_solvable(study.case)
         try:
-            check_built_in(study.element)
+            check_built_in(study.element.of_degree(max(study.case.study.degrees or [study.element.degree])))
         except InputError as error:
             raise CaseError(("study", "elements"), str(error)) from None
 
@@ -213,7 +234,8 @@ def check_size(study: Study, first: Mesh | None, here: bool) -> None:
         try:
             check_cells(cells, what)
             if here and not study.case.solver:
-                needed = estimated_memory(cells, dim, study.element.degree, tensor, len(study.exact_components(dim)))
+                degree = levels[-1].degree or study.element.degree
+                needed = estimated_memory(cells, dim, degree, tensor, len(study.exact_components(dim)))
                 check_memory(needed, f"{study.element} at {what}")
         except InputError as error:
             raise CaseError(("mesh", "h" if fine.h else "refine"), str(error)) from None

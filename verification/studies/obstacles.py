@@ -8,11 +8,15 @@ from ...cases.formulas.calculus import Jet
 from ...cases.problem import Problem, left_sides
 from ...cases.system import System, system_of
 from ...cases.values import CaseError
+from ...solver.fem.weak_form import weak_form
+from ...solver.meshes.corners import corner_near
 from ...solver.meshes.geometry import Patch, patches
 from ...solver.meshes.mesh import Mesh
+from ..record import StudyResult, field_of
 from .stability import coefficients_at
 from .study import Study
 
+_CELLS_FROM_CORNER = 2.5
 _DIRECTIONS = 60
 _DEGENERATE = 1e-14
 
@@ -20,8 +24,9 @@ _DEGENERATE = 1e-14
 def check_well_posed(study: Study, problem: Problem, mesh: Mesh) -> None:
     """Raises `CaseError` for a case that the built-in solver has no chance with."""
     case = study.case
-    for t in np.linspace(0, case.time.end, 3) if case.time else [0]:
-        _check_elliptic(study, problem, next(patches(mesh, 4)), float(t))
+    if case.has_exact or weak_form(problem).is_linear:
+        for t in np.linspace(0, case.time.end, 3) if case.time else [0]:
+            _check_elliptic(study, problem, next(patches(mesh, 4)), float(t))
     if name := _unheld(study, problem, mesh):
         raise CaseError(case.place(name, "boundary"), f"{_rigid_motion(name)}; give it a Dirichlet or a Robin side")
     for side in left_sides(problem):
@@ -44,6 +49,21 @@ def why_out_of_reach(study: Study, problem: Problem, mesh: Mesh) -> str:
             return (
                 f'The flux on the side "{open_sides[0]}" leaves out {p}, whose gradient stands outside the div. That '
                 f"problem is not stable in Galerkin's method. Put it inside, as in -div(grad({u}) - {p}*I)."
+            )
+    return ""
+
+
+def why_corner_is_to_blame(result: StudyResult, mesh: Mesh) -> str:
+    """For a case with no exact solution, whose own may be singular; or nothing."""
+    finest = result.levels[-1]
+    fields = [field_of(result, norm) for norm, order in result.orders.items() if not order.status.ok]
+    for peak in (finest.peaks.get(field or "", finest.peak) for field in fields):
+        if peak and (corner := corner_near(mesh, np.array(peak.point), _CELLS_FROM_CORNER * finest.h)) is not None:
+            place = ", ".join(f"{x:z.3g}" for x in corner.round(12))
+            return (
+                f"The order is lost at the corner ({place}), where the levels differ most. The problem may be to "
+                "blame, and not the solver: a solution is singular at a re-entrant corner, and may be where two "
+                "conditions meet. Try a manufactured solution, or give its exponent as regularity under [study]."
             )
     return ""
 

@@ -20,7 +20,7 @@ from ...cases.names import CATALOGUE
 from ...cases.problem import Problem, derive_problem, exact_solutions
 from ...cases.sections import OPTIONS
 from ...cases.values import to_formula
-from ...solver.meshes.elements import Element
+from ...solver.meshes.elements import HIGHEST_DEGREE, Element
 from ...solver.meshes.mesh import Mesh
 from ..identity import BUILT_IN, source_of, told_apart
 from ..record import Status, StudyResult, study_label
@@ -62,18 +62,34 @@ class Study:
         return f"{self.field}.{norm}" if self.field else norm
 
     @property
+    def element_name(self) -> str:
+        """Such as "P2", or "P1..P4" in a study of the degree."""
+        degrees = self.case.study.degrees
+        return (
+            "..".join(self.element.of_degree(p) for p in (min(degrees), max(degrees))) if degrees else str(self.element)
+        )
+
+    @property
+    def is_spectral(self) -> bool:
+        """Whether its degrees are too high for Lagrange functions, so that solutions count as values at points."""
+        return max(self.case.study.degrees, default=0) > HIGHEST_DEGREE
+
+    @property
     def label(self) -> str:
-        return study_label(self.alias or self.case.name, self.element, self.parameters, self.options)
+        return study_label(self.alias or self.case.name, self.element_name, self.parameters, self.options)
 
     def identity(self) -> dict[str, Any]:
         """The keys of the record that say which study this is."""
-        names = {"case": self.case.name, "element": str(self.element), "variable": self.variable}
+        names = {"case": self.case.name, "element": self.element_name, "variable": self.variable}
+        names |= {"successive": not self.case.has_exact}
         names |= {"source": self.source, "alias": self.alias, "fields": list(self.case.fields)}
         return names | {"parameters": dict(self.parameters), "options": dict(self.options)}
 
     @property
     def variable(self) -> str:
-        """What the levels refine: "dt" if the case lists time steps, and else "h"."""
+        """What the levels refine: "p" if the case lists degrees, "dt" if it lists time steps, and else "h"."""
+        if self.case.study.degrees:
+            return "p"
         return "dt" if self.case.time and len(self.case.time.dt) > 1 else "h"
 
     def problem(self, mesh: Mesh, dt: float | None = None) -> Problem:
@@ -103,7 +119,7 @@ class Study:
         formulas = exact_formulas(case)
         used = {own.name for formula in formulas for own in formula.free_symbols}
         values = frozenset((name, value) for name, value in self.parameters.items() if name in used)
-        names = (*case.fields, *case.define)
+        names = (*case.fields, *case.define) if case.has_exact else id(case)
         return formulas, names, values, case.coordinates, case.time and case.time.end
 
     @property
@@ -181,7 +197,8 @@ def _studies_of(case: Case, flags: tuple[str, ...]) -> list[Study]:
                 check_values(case, parameters)
             for options in _combinations(choices):
                 studies.append(Study(case, Element(element), parameters, options, flags, source))
-    return studies
+    # In a study of the degree, P1 and P2 name the same elements.
+    return list({study.label: study for study in reversed(studies)}.values())[::-1] if case.study.degrees else studies
 
 
 def _combinations(lists: Mapping[str, Sequence[Any]]) -> list[dict[str, Any]]:

@@ -118,6 +118,8 @@ def _in_time(study: Study) -> list[Limit]:
 
 
 def _limits(study: Study, name: str, level: Level) -> list[Limit]:
+    if study.variable == "p":  # any positive number marks the norms that are judged
+        return [_limit("the error of an analytic solution falls exponentially with the degree", 1, 1)]
     if stated := study.case.unknowns[name].order or study.case.study.order:
         # A derivative costs one order in h, and none in dt.
         return [_limit(_STATED, stated, stated - 1 if study.variable == "h" else stated)]

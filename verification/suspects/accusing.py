@@ -19,6 +19,8 @@ from .sentences import NONE_FITS, accusation
 from .terms import Rank, Terms
 from .trials import Solved, continuous_fields, galerkin_trial, smoothed_trial
 
+_CONSTANT_ALONE = 0.9
+"""As an expected order, this lets off every fault that vanishes with h."""
 _BLOWN_UP = 100
 _BOX_DIVISIONS = {1: 32, 2: 8, 3: 4}
 
@@ -28,21 +30,25 @@ def accuse(study: Study, result: StudyResult, levels: Sequence[tuple[Level, Solv
 
     `levels` end with the finest. `first` is the coarsest mesh that the solver was given, if it ran.
     """
-    if study.case.time and _has_blown_up(levels[-1][0]):
+    if study.case.time and _has_blown_up(result.levels[-1]):
         return
     found = _setting(study, [solved for _, solved in levels], first)
     if found is None:
         return
     terms, trials, has_true_sides = found
-    sizes, finest, findings = [level.h for level, _ in levels], levels[-1][0], []
+    sizes, findings = [level.h for level, _ in levels], []
     system = system_of(study.case, terms.problem.dim)
     for name in terms.by_field:
         part = study.of_field(name)
         own = result.orders.get(part.norm_name("L2"))
         expected = own.expected if own else max(order.expected for order in result.orders.values())
+        if result.variable == "p":
+            expected = _CONSTANT_ALONE
         if system.has_flux(name) and has_true_sides:
-            largest = finest.errors.get(part.norm_name("Linf")) or np.inf
-            findings += [[[own]] for own in dirichlet_suspects(terms, name, trials, sizes, largest, expected)]
+            largest = result.levels[-1].errors.get(part.norm_name("Linf")) or np.inf
+            # A polynomial that is fitted to the error misses it most on the sides.
+            allowed = _CONSTANT_ALONE if trials[-1].is_fitted else expected
+            findings += [[[own]] for own in dirichlet_suspects(terms, name, trials, sizes, largest, allowed)]
         measured = [Measured(h, columns(terms, name, trial)) for h, trial in zip(sizes, trials, strict=True)]
         findings.append([_suspects(name, fit) for fit in best_fits(measured, expected)])
     # In doubt, a factor that tends to 1 may be a method's own error, which has not yet settled to its order.

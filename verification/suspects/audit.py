@@ -78,6 +78,8 @@ def audit(
     The `thresholds` cost a solve of each level for each term, by the built-in solver.
     """
     studies = plan([case], elements=elements, parameters=parameters, h=h, dim=dim)
+    if not studies[0].case.has_exact:
+        raise InputError(f"{studies[0].case.name}: with no exact solution, no term is checked: any fault may pass")
     meshes: dict[Recipe, Mesh] = {}
 
     def mesh_of(step: Step) -> Mesh:
@@ -128,6 +130,8 @@ def _thresholds(
     spots: Sequence[BlindSpot],
     progress: Callable[[str], None] | None,
 ) -> Iterator[Threshold]:
+    if study.variable == "p":
+        raise InputError("they are for studies in h or dt")
     levels = steps(study)
     first = mesh_of(levels[0])
     check_size(study, first, here=True)

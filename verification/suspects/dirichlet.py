@@ -20,6 +20,7 @@ _MOST_NODES = 0.25
 """A side is accused if at least this share of its nodes is off. One node is a local fault, and no wrong datum."""
 _OFF, _EXACT = 0.05, 1e-6
 """As shares of the largest miss."""
+_ROUND_OFF = 1e-9
 _LEFT_OVER = 0.05
 _STEADY, _ABOUT = 0.4, 0.5
 
@@ -46,6 +47,8 @@ def dirichlet_suspects(
         if not (coarse and fine and fine.sizes.max() > _MATTERS * largest_error and coarse.sizes.any()):
             continue
         largest = fine.sizes.max()
+        if largest < _ROUND_OFF * np.abs(fine.data).max():
+            continue
         order = math.log(coarse.sizes.max() / largest) / math.log(sizes[-2] / sizes[-1])
         if order > expected - _ABOUT or np.mean(fine.sizes > _OFF * largest) < _MOST_NODES:
             continue

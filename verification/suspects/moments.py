@@ -34,6 +34,7 @@ class Trial:
     spaces: dict[str, Space]
     t: float
     rule_degree: int
+    is_fitted: bool = False
 
 
 def columns(terms: Terms, name: str, trial: Trial, chosen: Iterable[Term] | None = None) -> dict[Term, np.ndarray]:

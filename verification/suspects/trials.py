@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 from numpy.polynomial import legendre
@@ -17,6 +17,7 @@ from ...solver.fem.solution import Solution
 from ...solver.fem.space import lagrange_space
 from ...solver.meshes.geometry import Patch, patches
 from ...solver.meshes.mesh import Mesh
+from ...solver.meshes.refinement import refine_mesh
 from ..errors.discrete_norms import centroids
 from ..errors.measuring import Fields, Scalar, nodal_values_in
 from .moments import Trial
@@ -26,6 +27,7 @@ _FIT_DEGREES = {1: 24, 2: 14, 3: 8}
 _MOST_FITTED = 20_000
 _DEPENDENT = 1e-10
 _CONTINUOUS = 1e-9
+_FEWEST_CELLS = 12
 _COARSE_MESH = 2000
 """Up to this many cells, a rule and test functions of high degree cost little."""
 
@@ -54,6 +56,8 @@ class Solved:
 
 
 def exact_trial(terms: Terms, mesh: Mesh, t: float) -> Trial:
+    while mesh.cell_count < _FEWEST_CELLS:  # as for a spectral method; the test functions need nodes
+        mesh = mesh.shared("refined", partial(refine_mesh, mesh))
     degree = 3 if mesh.cell_count < _COARSE_MESH / mesh.dim**2 else 1
     spaces = dict.fromkeys(terms.by_field, lagrange_space(mesh, degree))
     return Trial(lambda jet, p: terms.exact(jet)(*p.x, t=t), spaces, t, rule_degree=2 * degree + 4)
@@ -131,7 +135,7 @@ def smoothed_trial(terms: Terms, solved: Solved, mesh: Mesh) -> Trial:
         polynomial = {1: legendre.legval, 2: legendre.legval2d, 3: legendre.legval3d}[dim]
         return exact.values(jet, p) + polynomial(*x, factors)
 
-    return Trial(values, exact.spaces, solved.t, exact.rule_degree)
+    return Trial(values, exact.spaces, solved.t, exact.rule_degree, is_fitted=True)
 
 
 def _errors(terms: Terms, jet: Jet, own: Scalar, t: float) -> tuple[np.ndarray, np.ndarray]:

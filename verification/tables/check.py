@@ -9,8 +9,10 @@ from typing import Any
 from ...cases.errors import InputError
 from ..provenance import recorded
 from ..record import Level, Results, StudyResult
-from ..verdicts.floors import Precision
+from ..verdicts.exponential import judge_in_degree, verdict_in_degree
+from ..verdicts.floors import Floor, Precision
 from ..verdicts.judge import Verdict, floors_of, judge, judge_numbers
+from ..verdicts.reference import unbiased
 from .choosing import read_series
 from .series import Request, Series
 from .table import is_position, words
@@ -33,11 +35,15 @@ def check(
     tolerance: float | None = None,
     scale: float | None = None,
     precision: Precision | None = None,
+    reference_ratio: float | None = None,
 ) -> Results:
     """Judges the columns named in `expected`, by heading or by position from 1, in a file ("-": standard input).
 
-    The keywords are the flags of `femverify check`.
+    The keywords are the flags of `femverify check`. With `x_kind="p"` the errors must fall exponentially, and the
+    orders in `expected` are not used.
     """
+    if reference_ratio is not None and not (1 < reference_ratio < math.inf and str(x_kind).lower() != "p"):
+        raise InputError("--reference-ratio is the factor, above 1, by which the reference's h is below the last row's")
     if not expected:
         raise InputError("--expect: give a column and its order, as in --expect L2=2")
     if ratio is not None and (x or not 1 < ratio < math.inf):
@@ -54,19 +60,47 @@ def check(
         unstructured = False if sizes and sizes.in_time else None
         try:
             floors = floors_of(errors, orders, floor, scale, precision)
-            verdict = judge_numbers(series.h, errors, orders, floors, tolerance, unstructured)
+            if sizes and sizes.kind == "p":
+                study = _in_degree(case, series.h, errors, floors)
+            else:
+                judged = {norm: unbiased(series.h, own, reference_ratio) for norm, own in errors.items()}
+                verdict = judge_numbers(series.h, judged, orders, floors, tolerance, unstructured)
+                study = _study(case, series.h, judged, verdict)
         except InputError as error:
             raise InputError(f"{series.table.place}: {error}") from None
-        study = _study(case, series.h, errors, verdict)
         taken = [f"{sizes}" if sizes else f"the rows as refined by {ratio:g} each"]
         taken += [f"{series.columns[name]} as {norm}" for norm, name in norms.items()]
         study.notes = [f"Took {'; '.join(taken)}.", *series.notes, *notes]
+        if reference_ratio:
+            _note_reference(study, series.h, errors, reference_ratio)
         study.parameters, study.dim = series.parameters, dim
         if sizes and sizes.kind in ("cells", "dofs"):
             for level, count in zip(study.levels, sorted(sizes.values[n] for n in series.rows), strict=True):
                 setattr(level, sizes.kind, round(count))
         studies.append(study)
     return recorded(studies)
+
+
+def _in_degree(
+    name: str, h: list[float], errors: Mapping[str, list[float]], floors: Mapping[str, Floor]
+) -> StudyResult:
+    rows = sorted(range(len(h)), key=lambda row: -h[row])
+    degrees = [round(1 / h[row] - 1) for row in rows]
+    orders = {norm: judge_in_degree(degrees, [own[row] for row in rows], floors[norm]) for norm, own in errors.items()}
+    study = _study(name, h, errors, verdict_in_degree(orders))
+    study.variable = "p"
+    for level, degree in zip(study.levels, degrees, strict=True):
+        level.degree = degree
+    return study
+
+
+def _note_reference(study: StudyResult, h: list[float], errors: Mapping[str, list[float]], ratio: float) -> None:
+    for level in study.levels:
+        level.biased_errors = {norm: own[h.index(level.h)] for norm, own in errors.items()}
+    study.notes.append(
+        f"The errors were measured against a solution {ratio:g} times finer than the last row, and its own error has "
+        "been taken out of them. That shows convergence, not convergence to the right answer."
+    )
 
 
 def _norms(series: Series, asked: Mapping[str, float]) -> dict[str, str]:

@@ -18,10 +18,14 @@ _HEADINGS = {
     "n": "n nx resolution res step steps nt timesteps cellsperside elementsperside",
     "dofs": "dof dofs unknowns node nodes points vertices degreesfreedom degreesoffreedom",
 }
+_DEGREE_HEADINGS = ("p", "k", "degree", "deg", "polynomialdegree", "order", "n", "modes")
+"""In the order of preference. They count only with --x-kind p, and otherwise tell methods apart."""
+_KINDS = (*_HEADINGS, "p")
 _COUNTING = {"n", "no", "nr", "num", "number", "of", "total", "active"}
 _COUNTS_IN_TIME = {"step", "steps", "nsteps", "nt", "timesteps"}
 _SIZE_OR_COUNT = {"step", "res", "resolution"}
 _MEANING = {"h": "the mesh size", "dt": "the time step", "n": "cells per side", "cells": "cells", "dofs": "unknowns"}
+_MEANING["p"] = "the degree"
 _PROPORTIONAL = 1.05
 """Two columns give the same sizes if their quotient varies by at most this factor, as rounding makes it do."""
 _STEEPEST_PER_SIDE = 3.2
@@ -105,8 +109,10 @@ def find_sizes(table: Table, name: str | None, kind: str | None, dim: int | None
     """The sizes from the column `name`, or else from the one that is headed like a size."""
     if kind is not None:
         kind = kind.lower()
-        if kind not in _HEADINGS:
-            raise InputError(f'--x-kind: unknown kind "{kind}"; {suggestion(kind, _HEADINGS)}')
+        if kind not in _KINDS:
+            raise InputError(f'--x-kind: unknown kind "{kind}"; {suggestion(kind, _KINDS)}')
+    if kind == "p":
+        return _degrees(table, name, besides)
     if dim is not None and dim < 1:
         raise InputError(f"--dim must be positive, not {dim}")
     column = table.find(name, "--x") if name else _choose(table, kind, dim, besides)
@@ -125,6 +131,19 @@ def find_sizes(table: Table, name: str | None, kind: str | None, dim: int | None
         assert dim
         power = -1 / dim
     return Sizes(column, kind, values, [value**power for value in values])
+
+
+def _degrees(table: Table, name: str | None, besides: Sequence[Column]) -> Sizes:
+    varying = [own for own in table.columns if own not in besides and len({text for _, text in own.cells}) > 1]
+    headed = [own for heading in _DEGREE_HEADINGS for own in varying if "".join(own.words) == heading]
+    if not (name or headed):
+        raise InputError(f"{table.place}: no column is headed like a degree that varies; name it with --x")
+    column = table.find(name, "--x") if name else headed[0]
+    values = table.numbers(column)
+    for (line, text), value in zip(column.cells, values, strict=True):
+        if not (value >= 0 and value.is_integer()):
+            raise InputError(f'{table.place}, line {line}, {column}: a degree is a whole number, not "{text}"')
+    return Sizes(column, "p", values, [1 / (value + 1) for value in values])
 
 
 def _may_be_size(column: Column, values: list[float]) -> bool:

@@ -23,11 +23,7 @@ def rows(folder):
     return pytest.mark.parametrize("row", expected(folder), ids=lambda row: row["file"])
 
 
-FAULTS = [
-    row
-    for row in expected("faults")
-    if row["command"].startswith(("check", "extrapolate")) and "--reference-ratio" not in row["command"]
-]
+FAULTS = [row for row in expected("faults") if row["command"].startswith(("check", "extrapolate"))]
 
 
 def invoke(command, folder, row):

@@ -1,0 +1,125 @@
+"""Norms of the difference between a field's solutions on two levels, whose meshes need not be nested."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...solver.fem.sampling import Sampler
+from ...solver.fem.solution import Solution
+from ...solver.meshes.geometry import Patch, patches
+from ...solver.meshes.mesh import grid_lines
+from ..record import ErrorMap, Peak
+from .components import length, weighted
+from .discrete_norms import PointValues
+from .measuring import Components, as_point_values, functions_of
+from .norms import side_near
+from .pictures import error_map
+
+_SPLINE_DEGREE = 5
+_SCATTERED_DEGREE, _NEIGHBOURS_PER_TERM = 3, 3
+_SAME = 1e-9
+
+
+@dataclass(frozen=True)
+class Difference:
+    norms: dict[str, float | None]
+    peak: Peak
+    error_map: ErrorMap | None = None
+
+
+def difference(coarse: Components, fine: Components, up_to_constant: bool, axisymmetric: bool) -> Difference:
+    if (a := functions_of(coarse)) and (b := functions_of(fine)):
+        return _of_functions(a, b, up_to_constant, axisymmetric)
+    return _of_values(as_point_values(coarse), as_point_values(fine), up_to_constant, axisymmetric)
+
+
+def _of_functions(
+    coarse: Sequence[Solution], fine: Sequence[Solution], up_to_constant: bool, axisymmetric: bool
+) -> Difference:
+    """At the Gauss points of the finer mesh. The coarser function has kinks among them, which average out."""
+    space, shift = fine[0].space, np.zeros((len(fine), 1, 1))
+    mesh, by_cell = space.mesh, [np.empty(len(block.vertices)) for block in space.mesh.blocks]
+    if up_to_constant:
+        shift[:, 0, 0] = _means(fine, axisymmetric) - _means(coarse, axisymmetric)
+    l1 = l2 = semi = largest = 0.0
+    point = mesh.points[0]
+    for p, values, gradients in _sampled(coarse, patches(mesh, 2 * space.degree + 2), mesh.fingerprint):
+        e = np.array([space.values(own.values, p) for own in fine]) - values - shift
+        grad = np.array([space.gradients(own.values, p) for own in fine]) - gradients
+        size, squares, p = length(e), (grad**2).sum(axis=(0, 1)), weighted(p, axisymmetric)
+        if axisymmetric and len(fine) > 1:
+            squares = squares + (e[0] / p.x[0]) ** 2
+        l1, l2 = l1 + p.integrals(size).sum(), l2 + p.integrals(size**2).sum()
+        semi += p.integrals(np.broadcast_to(squares, size.shape)).sum()
+        by_cell[p.block][p.cells] = size.max(axis=0)
+        if size.max() > largest:
+            largest, point = size.max(), p.x[:, *np.unravel_index(size.argmax(), size.shape)]
+    norms = {"L1": l1, "L2": math.sqrt(l2), "Linf": largest, "H1": math.sqrt(l2 + semi), "H1semi": math.sqrt(semi)}
+    share = float(np.mean(np.concatenate(by_cell) > largest / 2))
+    peak = Peak(point=point.tolist(), side=side_near(mesh, point), share=share)
+    return Difference({norm: float(value) for norm, value in norms.items()}, peak, error_map(mesh, by_cell))
+
+
+def _sampled(
+    functions: Sequence[Solution], on: Iterator[Patch], fingerprint: str
+) -> Iterator[tuple[Patch, np.ndarray, np.ndarray]]:
+    """Values (component, q, c) and gradients (component, d, q, c) on the patches of the mesh with that fingerprint."""
+    space = functions[0].space
+    sampler = None if space.mesh.fingerprint == fingerprint else Sampler(space.mesh)
+    for p in on:
+        if sampler is None:
+            values = np.array([space.values(own.values, p) for own in functions])
+            yield p, values, np.array([space.gradients(own.values, p) for own in functions])
+        else:
+            values, gradients = sampler.sample(functions, p.x.reshape(len(p.x), -1))
+            yield p, values.reshape(-1, *p.x.shape[1:]), gradients.reshape(-1, *p.x.shape)
+
+
+def _means(functions: Sequence[Solution], axisymmetric: bool) -> np.ndarray:
+    space, totals = functions[0].space, np.zeros(len(functions) + 1)
+    for p in patches(space.mesh, space.degree + 2):
+        values = [np.ones(p.x.shape[1:]), *(space.values(own.values, p) for own in functions)]
+        totals += [weighted(p, axisymmetric).integrals(own).sum() for own in values]
+    return totals[1:] / totals[0]
+
+
+def _of_values(
+    coarse: Sequence[PointValues], fine: Sequence[PointValues], up_to_constant: bool, axisymmetric: bool
+) -> Difference:
+    """At the coarser level's points, where interpolating the finer values adds the least error."""
+    norms, peaks = [], []
+    for a, b in zip(coarse, fine, strict=True):
+        e, weights = _restricted(b, a) - a.values, a.measure(axisymmetric)
+        size = np.abs(e - np.average(e, weights=weights) if up_to_constant else e)
+        norms.append((weights @ size, math.sqrt(weights @ size**2), size.max()))
+        peaks.append(Peak(point=a.places[:, size.argmax()].tolist(), share=float(np.mean(size > size.max() / 2))))
+    by_norm = zip(("L1", "L2", "Linf"), *norms, strict=True)
+    return Difference({norm: math.hypot(*parts) for norm, *parts in by_norm}, peaks[np.argmax(np.array(norms)[:, 2])])
+
+
+def _restricted(fine: PointValues, coarse: PointValues) -> np.ndarray:
+    """The finer values at the coarser points, to a higher order than that of most schemes."""
+    from scipy.interpolate import NdBSpline, RBFInterpolator, make_interp_spline  # slow to load
+
+    if coarse.cells is not None:
+        blocks, cells, _ = Sampler(coarse.cells).locate(fine.points.T)
+        parents = np.cumsum([0, *(len(block.vertices) for block in coarse.cells.blocks)])[blocks] + cells
+        volumes = np.bincount(parents, fine.weights, len(coarse.values))
+        if np.allclose(volumes, coarse.weights, rtol=_SAME, atol=0):  # nested cells, whose averages add up exactly
+            return np.bincount(parents, fine.weights * fine.values) / volumes
+    dim = fine.points.shape[1]
+    if not (lines := grid_lines(fine.points)):
+        points, first = np.unique(fine.points, axis=0, return_index=True)
+        count = min(len(points), _NEIGHBOURS_PER_TERM * math.comb(_SCATTERED_DEGREE + dim, dim))
+        options = {"neighbors": count, "kernel": "quintic", "degree": _SCATTERED_DEGREE}
+        return RBFInterpolator(points, fine.values[first], **options)(coarse.points)
+    ranks = np.array([np.argsort(np.argsort(x)) // (len(x) // n) for x, n in zip(fine.points.T, lines, strict=True)])
+    factors, knots, degrees = np.empty(lines), [], [min(_SPLINE_DEGREE, n - 1) for n in lines]
+    factors[tuple(ranks)] = fine.values
+    for d, n in enumerate(lines):
+        spline = make_interp_spline(np.sort(fine.points[:, d])[:: len(fine.points) // n], factors, degrees[d], axis=d)
+        factors = np.moveaxis(spline.c, 0, d)
+        knots.append(spline.t)
+    return NdBSpline(tuple(knots), factors, degrees, extrapolate=True)(coarse.points)
