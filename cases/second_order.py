@@ -79,7 +79,8 @@ def _reduced(system: System, fixed_all_around: frozenset[str]) -> dict[str, tupl
         for name in balances.keys() - fixed_all_around:
             if balances[name] != system.equations[name]:  # the flux has changed, and with it F·n
                 raise _NotSecondOrderError(
-                    f"the equation of {name} has second derivatives outside its div, which need Dirichlet sides alone"
+                    f"the equation of {name} has second derivatives outside its div, which need Dirichlet sides alone "
+                    "(write them as a div, so that F·n has a meaning)"
                 )
         _check_fluxes(system, balances)
     except _NotSecondOrderError as reason:

@@ -3,17 +3,19 @@
 from collections.abc import Sequence
 
 import numpy as np
+import scipy.linalg
 
 from ...cases.formulas.field import Field
-from ...cases.problem import Problem
-from ..algebra.multigrid import rigid_motions
+from ...cases.problem import Problem, left_sides
 from ..fem.blocks import scaled, summed
+from ..fem.polynomials import legendre_products
 from ..fem.solution import IllConditionedError, SolverError
 from ..meshes.mesh import Mesh
 from .discretisation import discretise, forms_of
 from .nonlinear_system import NonlinearSystem, Rates
 
-_NO_FORCE = 1e-11
+_TAKES_PART = 1e-3
+_NO_FORCE = 1e-12
 """Relative to its terms, a force of this size is round-off."""
 
 
@@ -30,23 +32,32 @@ def _at_solution(
     return NonlinearSystem(discrete, terms, 0 * u, fixed, t, rates=rates), u
 
 
-def unheld_field(problem: Problem, mesh: Mesh, exact: Sequence[Field]) -> str | None:
-    """The name of a vector with a rigid motion that meets no force and no fixed side, other than a free constant."""
-    vectors = [data for data in problem.fields.values() if data.shape > (1,) and data.source]
-    if all(any(side.kind == "dirichlet" for side in data.boundary.values()) for data in vectors):
-        return None
-    system, u = _at_solution(problem, mesh, exact, degree=2)  # which holds the rotations on curved cells too
+def unheld_fields(problem: Problem, mesh: Mesh, exact: Sequence[Field]) -> list[str]:
+    """The fields that can change together by linear functions, as in a rigid motion, against no force or fixed side.
+
+    A constant that is known to be free does not count.
+    """
+    names = {side.name for side in left_sides(problem)}
+    if all(any(side.kind == "dirichlet" for side in problem.fields[name].boundary.values()) for name in names):
+        return []
+    system, u = _at_solution(problem, mesh, exact, degree=2)  # which holds the linear functions on curved cells too
     space, unknowns, J = system.discrete.space, system.discrete.weak.unknowns, system.jacobian(u).whole()
-    for field in (field for field in space.fields if len(field) > 1):
-        motions = np.zeros((space.size, len(field) * (len(field) + 1) // 2))
-        motions[space.rows_of(field)] = np.vstack(list(rigid_motions(space.spaces[field[0]].points)))
-        motions = np.delete(motions, [n for n, i in enumerate(field) if unknowns[i].is_free], axis=1)
-        terms = abs(J) @ np.abs(motions).max(axis=1)
-        forces = J @ motions / np.where(terms > 0, terms, 1)[:, None]
-        resistance = np.where(system.fixed[:, None], motions, forces) / np.sqrt(space.size)
-        if np.linalg.svd(resistance, compute_uv=False).min() < _NO_FORCE:
-            return unknowns[field[0]].name
-    return None
+    columns, owners = [], []
+    for field in space.fields:
+        size = np.abs(u[space.rows_of(field)]).max() or 1  # so that the fields' units do not count
+        for i in field:
+            linear = legendre_products(space.spaces[i].points, 1, mesh.points)
+            columns.append(size * (linear[:, 1:] if unknowns[i].is_free else linear))
+            owners += [unknowns[i].name] * columns[-1].shape[1]
+    motions = scipy.linalg.block_diag(*columns)
+    sizes = np.abs(motions).max(axis=1, keepdims=True)
+    terms = np.where(system.fixed[:, None], sizes, abs(J) @ sizes)
+    resistance = np.where(system.fixed[:, None], motions, J @ motions) / np.where(terms > 0, terms, 1)
+    if not np.isfinite(resistance).all():
+        return []
+    _, strengths, modes = np.linalg.svd(resistance / np.sqrt(space.size), full_matrices=False)
+    shares = np.abs(modes[strengths < _NO_FORCE]).max(axis=0, initial=0)
+    return list(dict.fromkeys(name for name, share in zip(owners, shares, strict=True) if share > _TAKES_PART))
 
 
 def amplification(problem: Problem, mesh: Mesh, exact: Sequence[Field]) -> float | None:

@@ -1,11 +1,11 @@
 """What keeps plain Galerkin elements from the solution of a case, whoever wrote the solver."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from ...cases.formulas.calculus import Jet
-from ...cases.problem import Problem, left_sides
+from ...cases.problem import Problem, has_coefficients, left_sides
 from ...cases.system import System, system_of
 from ...cases.values import CaseError
 from ...solver.fem.weak_form import weak_form
@@ -27,8 +27,8 @@ def check_well_posed(study: Study, problem: Problem, mesh: Mesh) -> None:
     if case.has_exact or weak_form(problem).is_linear:
         for t in np.linspace(0, case.time.end, 3) if case.time else [0]:
             _check_elliptic(study, problem, next(patches(mesh, 4)), float(t))
-    if name := _unheld(study, problem, mesh):
-        raise CaseError(case.place(name, "boundary"), f"{_rigid_motion(name)}; give it a Dirichlet or a Robin side")
+    if names := _unheld(study, problem, mesh):
+        raise CaseError(case.place(names[0], "boundary"), f"{_free_motion(names)}; add a Dirichlet or a Robin side")
     for side in left_sides(problem):
         if side.is_free and not problem.fields[side.name].up_to_constant:
             cause = f"the built-in solver has nothing that fixes a constant in {side.name}; set up_to_constant = true"
@@ -39,8 +39,8 @@ def check_well_posed(study: Study, problem: Problem, mesh: Mesh) -> None:
 
 def why_out_of_reach(study: Study, problem: Problem, mesh: Mesh) -> str:
     """Why a sound solver may miss the orders of this case on any mesh; or nothing."""
-    if name := _unheld(study, problem, mesh):
-        return f"Here {_rigid_motion(name)}. Give it a Dirichlet or a Robin side."
+    if names := _unheld(study, problem, mesh):
+        return f"Here {_free_motion(names)}. Add a Dirichlet or a Robin side."
     system = system_of(study.case, mesh.dim)
     for u, p in _constrained_pairs(system):
         outside = system.calculus.jets_in(balance.rest for balance in system.equations[u])
@@ -68,15 +68,16 @@ def why_corner_is_to_blame(result: StudyResult, mesh: Mesh) -> str:
     return ""
 
 
-def _rigid_motion(name: str) -> str:
-    return f"{name} has a free rigid motion: nothing keeps it from turning or drifting, so it is not unique"
+def _free_motion(names: Sequence[str]) -> str:
+    who = f"{names[0]} has" if len(names) == 1 else f"{' and '.join(names)} together have"
+    return f"{who} a free rigid motion: a shift or a turn meets no force, so the solution is not unique"
 
 
-def _unheld(study: Study, problem: Problem, mesh: Mesh) -> str | None:
-    """The name of a field with a free rigid motion."""
-    from ...solver.builtin.conditioning import unheld_field  # loads SciPy
+def _unheld(study: Study, problem: Problem, mesh: Mesh) -> list[str]:
+    from ...solver.builtin.conditioning import unheld_fields  # loads SciPy
 
-    return unheld_field(problem, mesh, study.exact_components(mesh.dim)) if left_sides(problem) else None
+    is_system = left_sides(problem) and not has_coefficients(problem)
+    return unheld_fields(problem, mesh, study.exact_components(mesh.dim)) if is_system else []
 
 
 def _jets_of(system: System, name: str) -> list[Jet]:
@@ -122,7 +123,8 @@ def _check_elliptic(study: Study, problem: Problem, p: Patch, t: float) -> None:
     is_bad = (determinants * np.sign(determinants.sum()) <= _DEGENERATE).any(axis=0)
     if is_bad.any() or not with_flux.size:
         where = f" at {place_of(p, is_bad)}" if is_bad.any() else ""
-        raise CaseError(place, f"the built-in solver needs an elliptic flux, and this one is not elliptic{where}")
+        wave = "; write a wave with dt(dt(u))" if problem.time else ""
+        raise CaseError(place, f"the built-in solver needs an elliptic flux, and this one is not elliptic{where}{wave}")
     for i in with_flux:
         backwards = np.trace(own.diffusion[i, :, i]) * own.mass[i] < 0
         if backwards.any():

@@ -31,6 +31,8 @@ class Coefficients:
     """The same, for the fluxes that hold a derivative in time."""
     advection: np.ndarray
     """Of each unknown in its own equation: (i, d, q, c)"""
+    reaction: np.ndarray
+    """(i, q, c)"""
     mass: np.ndarray
     """What multiplies its highest derivative in time there: (i, q, c)"""
 
@@ -48,9 +50,9 @@ def coefficients_at(study: Study, problem: Problem, patch: Patch, t: float) -> C
             (viscosity if term.order else diffusion)[i, :, j] += matrix
         elif i == j and term.trial and not term.order:
             advection[i] += a
-        elif i == j and term.order and not (term.test or term.trial):
+        elif i == j and not (term.test or term.trial):
             masses[term.order, i] += a
-    return Coefficients(diffusion, viscosity, advection, np.where(masses[2] != 0, masses[2], masses[1]))
+    return Coefficients(diffusion, viscosity, advection, masses[0], np.where(masses[2] != 0, masses[2], masses[1]))
 
 
 def _exact_state(study: Study, problem: Problem, patch: Patch, t: float) -> State:
@@ -85,6 +87,8 @@ def instability(study: Study, problem: Problem, mesh: Mesh, h: float) -> Instabi
             siblings = [j for j, other in enumerate(sides) if other.name == side.name and j != i]
             is_coupled = bool(own.diffusion[i][:, siblings].any())
             found += _of_unknown(own.diffusion[i, :, i], own.advection[i], h, side.name if is_coupled else None)
+            if siblings and len(problem.fields) > 1:
+                found += _of_reaction(own.diffusion[i, :, i], own.reaction[i], h, side.name)
     return max(found, key=lambda own: own.constant)
 
 
@@ -110,3 +114,17 @@ def _of_unknown(a: np.ndarray, b: np.ndarray, h: float, solid: str | None) -> Se
     cause = f"locking is likely: {solid} is {ratio:.2g} times as stiff in compression as in shear"
     remedy = 'Use a milder ratio, a higher degree, or a mixed form as in the case "incompressible".'
     return [Instability(root, ratio, cause, remedy, locks=True), advective]
+
+
+def _of_reaction(a: np.ndarray, c: np.ndarray, h: float, name: str) -> Sequence[Instability]:
+    """In a vector that is coupled to another field, a term without derivatives that dominates acts as a constraint."""
+    with np.errstate(all="ignore"):
+        ratio = float(np.max(np.abs(c * h**2 / np.trace(a))))
+    if not math.isfinite(ratio):
+        return []
+    cause = (
+        f"locking is likely, as in a thin plate or in nearly Darcy flow: on these cells, the term in {name} itself is "
+        f"{ratio:.2g} times its diffusion"
+    )
+    excused = max(ratio, _MOST_EXCUSED)
+    return [Instability(math.sqrt(ratio), excused, cause, "Use a milder ratio, or finer levels.", locks=True)]

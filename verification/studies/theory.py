@@ -78,6 +78,13 @@ def _by_coupling(study: Study, name: str, dim: int) -> list[Limit]:
     if not with_flux or name not in system.equations:
         return []
     constrained = [field for field in with_flux if system.shapes[field]] or with_flux
+
+    def feels_gradient(field: str, other: str) -> bool:
+        """Whether its equation holds that field's gradient where no integration by parts can smooth its error."""
+        own = system.equations[field]
+        parts = [entry for each in own for entry in each.flux] if field in with_flux else [each.rest for each in own]
+        return any(jet.name == other and jet.space_order for jet in system.calculus.jets_in(parts))
+
     limits = []
     for other in system.equations:
         m = study.elements[other].degree
@@ -85,11 +92,14 @@ def _by_coupling(study: Study, name: str, dim: int) -> list[Limit]:
         # A field with no flux is a projection, which the others feel in a weaker norm: one order above its values.
         values = m + 1 if other in with_flux else m + 2
         if name in with_flux:
-            limits.append(_limit(reason, values, m + 1))
+            limits.append(_limit(reason, values, m if feels_gradient(name, other) else m + 1))
         elif system.time_order(name):  # it follows the others point by point, with nothing to smooth their errors
+            values = m if other != name and feels_gradient(name, other) else values
             limits.append(_limit(reason, values, values - 1))
         elif other in constrained:
             limits.append(_limit(f"it constrains {other}, of degree {m}, and so is as good as its gradient", m, m - 1))
+        elif any(feels_gradient(field, other) for field in (name, *constrained) if field != other):
+            limits.append(_limit(reason, m, m - 1))
         else:
             limits.append(_limit(reason, m + 1, m))
     return limits

@@ -13,6 +13,11 @@ REFUSED = {
     "P1-P1 is an unstable pair for u and p": flow("P1"),
     "Q2-Q2 is an unstable pair": flow("Q2"),
     "u has a free rigid motion": solid("P1", default="neumann"),
+    "a and b together have a free rigid motion": system(
+        "P2",
+        a=field("sin(x + y)", "-laplacian(a) + a - b", default="neumann"),
+        b=field("x*y^3", "-laplacian(b) + b - a", default="neumann"),
+    ),
     "a rigid motion along y is free": solid("P1", default="neumann", xmin="slip"),
     "nothing that fixes a constant in p": system(
         "P2-P1", u=field(VORTEX, STOKES), p=PRESSURE | {"up_to_constant": False}
@@ -84,3 +89,16 @@ def test_each_expected_order_has_its_reason():
     assert (orders["u.L2"].expected, orders["u.L2"].reason) == (3, "it is coupled to p, of degree 1")
     assert "degree 1 can do" in orders["p.L2"].reason and "states it" in orders["p.H1"].reason
     assert "Expected of u: it is coupled to p, of degree 1." in text
+
+
+def test_a_flux_with_the_gradient_of_a_coarser_field_has_that_gradients_order():
+    case = system("P2-P1", a=field("sin(x + 2*y)", "-div(grad(a) + grad(b)/2)"), b=field("exp(x*y)", "-laplacian(b)"))
+    (study,) = run(case).studies
+    assert study.status == "pass" and (study.orders["a.L2"].expected, study.orders["a.H1"].expected) == (2, 1)
+
+
+@pytest.mark.slow
+def test_a_thin_plate_locks_and_is_no_failure():
+    turn = field("grad(sin(2*x + 1)*cos(3*y))", "-div(sym(grad(r))) + 1e6*(r - grad(w))")
+    (study,) = run(system("P1", r=turn, w=field("sin(2*x + 1)*cos(3*y)", "-div(1e6*(grad(w) - r))"))).studies
+    assert study.status == "inconclusive" and "locking" in study.diagnosis
