@@ -12,7 +12,7 @@ from ...solver.meshes.domains import generate_mesh
 from ...solver.meshes.mesh import Mesh, grid_lines
 from ..record import Level, Status, StudyResult, Suspect
 from ..studies.study import Study
-from .dirichlet import dirichlet_suspects
+from .dirichlet import VERTICES_ALONE, dirichlet_suspects
 from .fitting import Fit, Measured, best_fits
 from .moments import Trial, columns
 from .sentences import NONE_FITS, accusation
@@ -21,6 +21,7 @@ from .trials import Solved, continuous_fields, galerkin_trial, smoothed_trial
 
 _CONSTANT_ALONE = 0.9
 """As an expected order, this lets off every fault that vanishes with h."""
+_SOUND_INSIDE = 0.1
 _BLOWN_UP = 100
 _BOX_DIVISIONS = {1: 32, 2: 8, 3: 4}
 
@@ -44,13 +45,20 @@ def accuse(study: Study, result: StudyResult, levels: Sequence[tuple[Level, Solv
         expected = own.expected if own else max(order.expected for order in result.orders.values())
         if result.variable == "p":
             expected = _CONSTANT_ALONE
+        measured = [Measured(h, columns(terms, name, trial)) for h, trial in zip(sizes, trials, strict=True)]
+        # In time, the error of a scheme looks like a factor of 1 + Ch on almost any term.
+        fits = best_fits(measured, _CONSTANT_ALONE if study.case.time else expected)
         if system.has_flux(name) and has_true_sides:
-            largest = result.levels[-1].errors.get(part.norm_name("Linf")) or np.inf
+            finest, norm = result.levels[-1], part.norm_name("Linf")
+            largest = finest.errors.get(norm) or np.inf
             # A polynomial that is fitted to the error misses it most on the sides.
             allowed = _CONSTANT_ALONE if trials[-1].is_fitted else expected
-            findings += [[[own]] for own in dirichlet_suspects(terms, name, trials, sizes, largest, allowed)]
-        measured = [Measured(h, columns(terms, name, trial)) for h, trial in zip(sizes, trials, strict=True)]
-        findings.append([_suspects(name, fit) for fit in best_fits(measured, expected)])
+            on_sides = dirichlet_suspects(terms, name, trials, sizes, largest, allowed)
+            # Where the inside is as wrong, a side that is merely not met is a symptom.
+            share = largest / (finest.exact_norms.get(norm) or largest)
+            is_sound_inside = fits or np.linalg.norm(measured[-1].residual) < _SOUND_INSIDE * share * measured[-1].size
+            findings += [[[own]] for own in on_sides if is_sound_inside or _is_specific(own)]
+        findings.append([_suspects(name, fit) for fit in fits])
     # In doubt, a factor that tends to 1 may be a method's own error, which has not yet settled to its order.
     if result.status != Status.FAIL:
         findings = [
@@ -63,6 +71,10 @@ def accuse(study: Study, result: StudyResult, levels: Sequence[tuple[Level, Solv
         own.status.ok for norm, own in result.orders.items() if norm != "iteration"
     ):
         result.notes.append(NONE_FITS)
+
+
+def _is_specific(on_side: Suspect) -> bool:
+    return on_side.part == VERTICES_ALONE or (on_side.factor is not None and on_side.order is None)
 
 
 def _has_blown_up(level: Level) -> bool:

@@ -1,13 +1,14 @@
 """Faults that a case could not show, whatever its meshes."""
 
 import itertools
+import math
 from collections.abc import Iterator, Mapping
 from typing import Literal
 
 import numpy as np
 import pydantic
 
-from ...cases.formulas.field import Field, depends_on, substitute
+from ...cases.formulas.field import Field, depends_on, is_zero, substitute
 from ...cases.formulas.grammar import COORDINATES, TIME
 from ...cases.formulas.slots import slots_in
 from ...cases.problem import Problem, exact_solutions
@@ -18,12 +19,12 @@ from ...solver.meshes.mesh import Mesh
 from ..errors.components import components_of
 from ..studies.study import Study
 from .moments import columns
-from .sentences import listed, named
-from .terms import DIRICHLET, NEUMANN, SOURCE, Rank, Term, Terms
+from .sentences import listed, named, of_field
+from .terms import DIRICHLET, NEUMANN, OFF_DIAGONAL, SOURCE, Rank, Term, Terms
 from .trials import exact_trial
 
-_NEGLIGIBLE = 1e-5
-"""Beside the largest term. Quadrature leaves about this much of a term that cancels."""
+_NEGLIGIBLE, _CANCELLED = 1e-8, 1e-5
+"""Beside the largest term, and beside a term's own parts: quadrature leaves about so much of parts that cancel."""
 _PARALLEL = 1e-3
 """The sine of the angle between two columns."""
 _SAME = 1e-9
@@ -34,13 +35,13 @@ _REMEDIES = {
     NEUMANN: "Choose an exact solution that has a flux through that side, as by a phase in each sine.",
     DIRICHLET: "Choose an exact solution that is not zero there, as by a phase in each sine.",
 }
-_OTHER_REMEDY = "Give it a coefficient that is not small, and choose an exact solution on which it acts."
+_OTHER_REMEDY = "Choose an exact solution on which it acts, and a coefficient that is not small."
 
 
 class BlindSpot(pydantic.BaseModel):
-    """The first two kinds let a wrong term pass or be mistaken for another. The others hide a swap."""
+    """The first two kinds let a wrong term pass or be mistaken for another. The others hide a slip."""
 
-    kind: Literal["unexercised", "proportional", "parameters", "symmetry"]
+    kind: Literal["unexercised", "proportional", "parameters", "symmetry", "time"]
     field: str | None = None
     terms: list[str] = []
     side: str | None = None
@@ -61,10 +62,13 @@ def blind_spots(terms: Terms, mesh: Mesh) -> list[BlindSpot]:
         found = {term: np.concatenate([own[term] for own in by_time]) for term in by_time[0]}
         spots += _of_terms(study, name, found)
         spots += _zero_dirichlet_data(study, problem, name, mesh, times)
+        spots += _in_time(study, problem, name, mesh)
     for name, exact in exacts.items():
         spots += _symmetries(study, name, exact, mesh, times[0])
     spots = [spot for spot in spots if not is_axis(problem, mesh, spot.side)]
-    return [*spots, *_of_parameters(study.parameters)]
+    numbers = {name: own.expressions[0] for name, own in problem.definitions.items() if not own.shape}
+    constants = {name: float(value) for name, value in numbers.items() if value.is_number}
+    return [*spots, *_of_parameters(study.parameters | constants)]
 
 
 def note_on(spots: list[BlindSpot]) -> str:
@@ -83,7 +87,7 @@ def note_on(spots: list[BlindSpot]) -> str:
 
 def label_of(study: Study, name: str, term: str, side: str | None = None, within: str | None = None) -> str:
     text = named(term, [side] if side else (), within)
-    return f"{text} of {name}" if len(study.case.fields) > 1 else text
+    return of_field(text, term, name) if len(study.case.fields) > 1 else text
 
 
 def _label(study: Study, name: str, term: Term) -> str:
@@ -105,13 +109,14 @@ def is_auditable(term: Term) -> bool:
 
 def _of_terms(study: Study, name: str, found: Mapping[Term, np.ndarray]) -> Iterator[BlindSpot]:
     sizes = {term: float(np.linalg.norm(column)) for term, column in found.items()}
-    # The parts count too, since the only term may be the one that cancels.
-    least = _NEGLIGIBLE * max(size for term, size in sizes.items() if term.rank != Rank.SLIP)
-    acting = []
+    least = {term: _NEGLIGIBLE * max(sizes[own] for own in found if own.rank != Rank.SLIP) for term in found}
+    for term in found:
+        parts = [sizes[own] for own in found if own.rank == Rank.PART and own.within is term.whole]
+        least[term] = max(least[term], _CANCELLED * max([sizes[term.whole], *parts]))
+    acts = {term: sizes[term] > least[term] for term in found}
+    acting = [term for term in found if is_auditable(term) and acts[term]]
     for term in filter(is_auditable, found):
-        if sizes[term] > least:
-            acting.append(term)
-        elif not (term.rank == Rank.INNER and sizes[term.whole] <= least):
+        if not acts[term] and (term.rank == Rank.WHOLE or acts[term.whole]):
             how = "zero" if term.is_data else "zero or negligible at the exact solution"
             yield unexercised(_label(study, name, term), name, term.name, term.side, how)
     # With one term and a source, the two are always proportional, and a wrong factor in either still shows.
@@ -123,7 +128,11 @@ def _of_terms(study: Study, name: str, found: Mapping[Term, np.ndarray]) -> Iter
             remedy = "Let a coefficient vary, or add a second wave to the exact solution."
             yield BlindSpot(kind="proportional", field=name, terms=[a.name, b.name], message=message, remedy=remedy)
     for term in found:
-        if term.rank == Rank.SLIP and sizes[term] <= least < sizes[term.whole]:
+        if term.part == OFF_DIAGONAL and acts[term.whole] and not acts[term]:
+            message = f"the {term.part} of {_label(study, name, term)} does not act, so dropping it would pass"
+            remedy = "Choose an exact solution with a mixed derivative."
+            yield BlindSpot(kind="symmetry", field=name, terms=[term.name], message=message, remedy=remedy)
+        if term.rank == Rank.SLIP and acts[term.whole] and not acts[term]:
             message = f"{_label(study, name, term)} is the same with {term.part}, so that slip would pass"
             remedy = "Choose a matrix that varies and is not symmetric, and a vector that has a curl."
             yield BlindSpot(kind="symmetry", field=name, terms=[term.name], message=message, remedy=remedy)
@@ -147,6 +156,25 @@ def _zero_dirichlet_data(
         data = Field(tuple(condition.value.expressions[row] for row in rows), mesh.dim, (len(rows),))
         if max(np.abs(data(*p.x, t=t)).max() for p in patches(mesh, 4, side) for t in times) <= _SAME * size:
             yield unexercised(label_of(study, name, DIRICHLET, side), name, DIRICHLET, side)
+
+
+def _in_time(study: Study, problem: Problem, name: str, mesh: Mesh) -> Iterator[BlindSpot]:
+    data, slips = problem.fields[name], []
+    if not (problem.time and data.initial):
+        return
+    if is_zero(data.initial) and system_of(study.case, mesh.dim).time_order(name):
+        slips.append(f"{name} starts from zero, so ignoring its initial values would pass")
+    moving = False
+    for side in (sides := dirichlet_sides(study, problem, name)):
+        x, value = mesh.points[np.unique(mesh.sides[side].facets)].T, data.boundary[side].value
+        values = np.array([value(*x, t=share * problem.time.end) for share in _SHARES_OF_TIME])
+        moving |= bool(
+            np.ptp(values, axis=0).max() > _SAME * max(np.abs(values).max(), np.abs(data.initial(*mesh.points.T)).max())
+        )
+    if sides and not moving:
+        slips.append(f"the Dirichlet data of {name} are steady, so taking them at the wrong time would pass")
+    for message in slips:
+        yield BlindSpot(kind="time", field=name, message=message, remedy="Put t and a phase into each wave.")
 
 
 def dirichlet_sides(study: Study, problem: Problem, name: str) -> list[str]:
@@ -185,7 +213,7 @@ def _symmetries(study: Study, name: str, exact: Field, mesh: Mesh, t: float) -> 
 
 def _of_parameters(parameters: Mapping[str, float]) -> Iterator[BlindSpot]:
     for (a, value), (b, other) in itertools.combinations(parameters.items(), 2):
-        if value == other:
+        if math.isclose(value, other):
             message = f"{a} and {b} are equal, so swapping them would pass"
             yield BlindSpot(kind="parameters", terms=[a, b], message=message, remedy="Give them different values.")
     for name, value in parameters.items():

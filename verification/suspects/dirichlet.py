@@ -1,7 +1,7 @@
 """A solver's values on each Dirichlet side, beside the data."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -40,15 +40,14 @@ class _Side:
 
 def dirichlet_suspects(
     terms: Terms, name: str, trials: Sequence[Trial], sizes: Sequence[float], largest_error: float, expected: float
-) -> Iterator[Suspect]:
+) -> list[Suspect]:
     """`trials` and their `sizes` end with the finest. A miss that falls at the `expected` order is a method's right."""
+    found = []
     for side in terms.problem.fields[name].boundary:
         coarse, fine = (_compared(terms, name, side, trial) for trial in trials[-2:])
-        if not (coarse and fine and fine.sizes.max() > _MATTERS * largest_error and coarse.sizes.any()):
+        if not (coarse and fine and coarse.sizes.any() and fine.sizes.max() > _ROUND_OFF * np.abs(fine.data).max()):
             continue
         largest = fine.sizes.max()
-        if largest < _ROUND_OFF * np.abs(fine.data).max():
-            continue
         order = math.log(coarse.sizes.max() / largest) / math.log(sizes[-2] / sizes[-1])
         if order > expected - _ABOUT or np.mean(fine.sizes > _OFF * largest) < _MOST_NODES:
             continue
@@ -57,7 +56,12 @@ def dirichlet_suspects(
             suspect.part = VERTICES_ALONE
         else:
             _find_factor(suspect, fine)
-        yield suspect
+        found.append((largest, suspect))
+    if not any(miss > _MATTERS * largest_error for miss, _ in found):
+        return []
+    # Once one side matters, the others share its fault, however small their data are. A fit cannot show so little.
+    least = _MATTERS if trials[-1].is_fitted else _EXACT
+    return [suspect for miss, suspect in found if miss > least * largest_error]
 
 
 def _find_factor(suspect: Suspect, side: _Side) -> None:

@@ -1,6 +1,6 @@
 """Each term of a weak form, tested against some dozens of smooth functions that vanish on the Dirichlet sides."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
 
@@ -17,12 +17,13 @@ from ...solver.fem.polynomials import legendre_products
 from ...solver.fem.space import Space
 from ...solver.meshes.geometry import Patch, patches
 from ..errors.components import weighted
-from .terms import Integrand, Term, Terms
+from .terms import Integrand, Rank, Term, Terms
 
 _DEGREES = {1: 19, 2: 7, 3: 5}
 """By dimension: 20, 36 and 56 polynomials."""
 _SMOOTHING_LENGTH = 0.1
 """As a share of the domain. A test function with shorter waves counts less, since the error of a method shows in it."""
+_PIN_STANDS_OUT = 3
 _DEPENDENT = 1e-10
 
 
@@ -37,7 +38,7 @@ class Trial:
     is_fitted: bool = False
 
 
-def columns(terms: Terms, name: str, trial: Trial, chosen: Iterable[Term] | None = None) -> dict[Term, np.ndarray]:
+def columns(terms: Terms, name: str, trial: Trial) -> dict[Term, np.ndarray]:
     """For each term of a field's equation, its value at each test function of each component.
 
     The test functions are interpolated into the trial's space. If that is a Galerkin solver's own, the equations that
@@ -48,15 +49,30 @@ def columns(terms: Terms, name: str, trial: Trial, chosen: Iterable[Term] | None
     for row in range(len(data.source.expressions) if data.source else 0):
         held = tuple(side for side, own in data.boundary.items() if own.fixes(row) and side in space.mesh.sides)
         tests.append(_test_functions(space, held, data.up_to_constant, terms.problem.axisymmetric))
-    chosen = terms.by_field[name] if chosen is None else list(chosen)
+    chosen = terms.by_field[name]
     integrands = list(dict.fromkeys(own for term in chosen for own in term.integrands))
-    starts, by_integrand = np.cumsum([0, *(own.shape[1] for own in tests)]), {}
+    vectors = {}
     for side in dict.fromkeys(own.side for own in integrands):
         together = [own for own in integrands if own.side == side]
-        for own, vector in zip(together, _vectors(terms, together, space, trial), strict=True):
-            by_integrand[own] = np.zeros(starts[-1])
-            by_integrand[own][starts[own.row] : starts[own.row + 1]] = vector @ tests[own.row]
-    return {term: sum((by_integrand[own] for own in term.integrands), np.zeros(starts[-1])) for term in chosen}
+        vectors |= zip(together, _vectors(terms, together, space, trial), strict=True)
+    if data.up_to_constant:
+        wholes = [own for term in chosen if term.rank == Rank.WHOLE for own in term.integrands]
+        for row, own in enumerate(tests):
+            residual = sum((vectors[each] for each in wholes if each.row == row), np.zeros(space.size))
+            tests[row] = _without_pin(own, residual)
+    starts, tested = np.cumsum([0, *(own.shape[1] for own in tests)]), {}
+    for own, vector in vectors.items():
+        tested[own] = np.zeros(starts[-1])
+        tested[own][starts[own.row] : starts[own.row + 1]] = vector @ tests[own.row]
+    return {term: sum((tested[own] for own in term.integrands), np.zeros(starts[-1])) for term in chosen}
+
+
+def _without_pin(tests: np.ndarray, residual: np.ndarray) -> np.ndarray:
+    """A solver that fixes its constant at one node does not meet that node's equation, which then stands out."""
+    second, first = np.argsort(np.abs(residual))[-2:]
+    if abs(residual[first]) < _PIN_STANDS_OUT * abs(residual[second]):
+        return tests
+    return np.where(np.arange(len(tests))[:, None] == first, 0, tests)
 
 
 def _vectors(terms: Terms, integrands: list[Integrand], space: Space, trial: Trial) -> np.ndarray:

@@ -7,12 +7,14 @@ from ..record import Suspect
 from .dirichlet import VERTICES_ALONE
 from .terms import DIRICHLET, NEUMANN, ROBIN, SOURCE
 
-NONE_FITS = "No wrong factor in one or two terms explains this solution, so no term is accused."
+NONE_FITS = "No factor in one or two terms was found to explain this solution, so no term is accused."
 Findings = Sequence[Sequence[Sequence[Suspect]]]
 """Each finding is a list of explanations that cannot be told apart, and each of those a list of suspects."""
 _DATA = {SOURCE: "the source", NEUMANN: "the flux data", DIRICHLET: "the Dirichlet data", ROBIN: "the Robin term"}
 _COEFFICIENTS = ("diffusion", "advection", "reaction")
 _ORDINALS = {1: "first", 2: "second", 3: "third"}
+_SLACK = 1.05
+"""Or 1.0099 and 1.0101 would be written differently."""
 _ABOUT = 0.25
 
 
@@ -22,6 +24,10 @@ def named(term: str, sides: Sequence[str] = (), within: str | None = None) -> st
         return f"the term {term} in {named(within) if within in _COEFFICIENTS else within}"
     text = _DATA.get(term) or (f"the {term} term" if term in _COEFFICIENTS else f"the term {term}")
     return " on ".join([text, listed([f'"{side}"' for side in sides])]) if sides else text
+
+
+def of_field(subject: str, term: str, field: str) -> str:
+    return f"{subject} of {field}" if term in _DATA else f"{subject} in the equation of {field}"
 
 
 def listed(items: Sequence[str], word: str = "and") -> str:
@@ -51,7 +57,7 @@ def _clauses(suspects: Sequence[Suspect], with_fields: bool) -> str:
         if part and fault.startswith("were multiplied"):
             subject = f"the {part} of {subject}"
         if with_fields:
-            subject += f" of {field}" if term in _DATA else f" in the equation of {field}"
+            subject = of_field(subject, term, field)
         clauses.append(f"{subject} {fault}")
     return listed(clauses)
 
@@ -79,7 +85,7 @@ def _fault(suspect: Suspect) -> str:
 
 def _factor(value: float) -> str:
     """With three decimals, or as many as show its distance from 1."""
-    decimals = max(3, 1 - math.floor(math.log10(abs(value - 1) or 1)))
+    decimals = max(3, 1 - math.floor(math.log10(abs(value - 1) * _SLACK or 1)))
     return f"{value:z.{decimals}f}".replace("-", "−")
 
 

@@ -20,6 +20,7 @@ from ..studies.study import Study
 from .written_terms import FACTOR, Written, written_terms
 
 SOURCE, NEUMANN, ROBIN, DIRICHLET = "source", "neumann", "robin", "dirichlet"
+OFF_DIAGONAL = "part off the diagonal"
 
 
 class Rank(IntEnum):
@@ -139,7 +140,7 @@ class Terms:
         if by and integrand.direction is not None and not is_vector:
             yield f"{along}{by} entry"
             if by != along:
-                yield "part off the diagonal"
+                yield OFF_DIAGONAL
 
     def _derivative_in(self, e: Expr) -> str:
         """Its direction, if there is just one."""

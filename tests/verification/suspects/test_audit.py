@@ -32,6 +32,10 @@ SPOTS = {
     "the term lambda*div(u)*I in": (solid("curl(sin(2*x + 1)*cos(3*y))"), 3),
     "the term dt(u) is zero": (scalar(time={"scheme": "bdf2"}), 3),
     "lambda and mu are equal": (solid(lam=2, mu=2), 0),
+    "dropping it would pass": (scalar("sin(2*x + 1) + exp(y)", equation={"diffusion": [[2, 1], [1, 3]]}), 0),
+    "u starts from zero": (scalar(f"sin(t)*({SCALAR})", time={"scheme": "bdf2"}), 0),
+    "data of u are steady": (scalar(f"{SCALAR} + t*x*y*(1 - x)*(1 - y)", time={"scheme": "bdf2"}), 0),
+    "a and b are equal": (scalar(define={"a": "0.4", "b": "2/5"}, equation="-a*laplacian(u) + b*u"), 0),
     "mu is 1": (solid(mu=1), 0),
     "u is symmetric in x and y": (scalar("exp(x*y) + x + y"), 0),
     "u has equal x and y components": (solid([SCALAR, SCALAR]), 0),
@@ -112,3 +116,7 @@ def test_run_notes_blind_spots_for_a_users_solver_alone():
     (note,) = (note for note in own.notes if note.startswith("Blind spots"))
     assert 'the Dirichlet data on "xmin", "xmax", "ymin" and "ymax" are zero' in note
     assert not any("Blind" in note for note in built_in.notes)
+
+
+def test_a_term_beside_a_far_larger_one_is_still_exercised():
+    assert audit(scalar(f"300 + {SCALAR}", equation={"advection": [1, 2], "reaction": 2000}), thresholds=False).ok

@@ -2,6 +2,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+import scipy.sparse.linalg as spla
 from faults import Planted
 from planted_terms import (
     COARSE,
@@ -24,6 +25,7 @@ from femverify.app import assertions
 from femverify.cases import Case
 from femverify.reports import format_results, write_reports
 from femverify.solver import generate_mesh, solve
+from femverify.solver.builtin.discretisation import discretise
 from femverify.solver.fem.locating import evaluation_matrix
 from femverify.verification import Results, run
 from femverify.verification.studies.study import plan
@@ -185,3 +187,25 @@ def test_the_search_never_changes_a_verdict(monkeypatch):
     after = judged(TABLE.case(), scaled("source", None, 2))
     assert before.suspects and not after.suspects and (after.status, after.orders) == (before.status, before.orders)
     assert any(note.startswith("No suspects were sought: ZeroDivisionError") for note in after.notes)
+
+
+def test_a_pinned_node_does_not_hide_the_term():
+    def pinned(problem, mesh, element):
+        discrete = discretise(with_datum(problem, "u", "source", None, lambda e: 1.1 * e), mesh, [1])
+        A = discrete.space.matrix(discrete.linear_terms(0)).whole()
+        return np.r_[0, spla.spsolve(A[1:, 1:], discrete.load(0)[1:])]
+
+    case = Case(exact=SCALAR, boundary={"default": "neumann"}, mesh=SQUARE)
+    assert facts(judged(case, pinned)) == [("source", None, 1.1)]
+
+
+def test_no_term_is_blamed_for_a_step_too_many_or_for_shuffled_values():
+    def late(problem, mesh, element):
+        time = problem.time
+        return solve(replace(problem, time=replace(time, end=time.end + time.dt, steps=time.steps + 1)), mesh, element)
+
+    def shuffled(*given):
+        return np.random.default_rng(0).permutation(solve(*given).values)
+
+    for study in (judged(TEMPLATES["heat"].case(), late), judged(TABLE.case(), shuffled)):
+        assert study.status == "fail" and not study.suspects
