@@ -25,7 +25,7 @@ _HEADLINE = rb"Convergence: " + _STATUS + rb" \(\d+ stud"
 _STEM = r"[A-Za-z0-9_-]+"
 _PLOT = rf"plots/{_STEM}-(errors|scaled|measurement-\d+|order-history|constant-history)"
 _TABLE = rf"tables/(summary|{_STEM}-(errors|orders|levels|measurement-\d+))(-\d+)?\.tex"
-_NUMBERS = rb"# (h|dt) dofs[^\n]*\n([-+.e\dNa ]+\n)*"
+_NUMBERS = rb"# (h|dt|p) dofs[^\n]*\n([-+.e\dNa ]+\n)*(# Differences from [^\n]*\n)?"
 
 
 @dataclass(frozen=True)
