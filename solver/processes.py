@@ -10,6 +10,8 @@ import tempfile
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -19,6 +21,7 @@ T = TypeVar("T")
 MAX_LOG_BYTES = 2**28
 _MODULE = f"{__package__}.processes"
 """Its name, also while it runs as `__main__`."""
+_POLL_SECONDS = 0.004
 _MARK = "FEMVERIFY_PROCESS"
 _GUARD = 'read -r group; read -r never; [ -n "$group" ] && kill -s KILL -- "-$group"; exec "$@"'
 """A shell script. It learns a process group, waits for the end of its input, kills the group and runs its arguments."""
@@ -90,7 +93,7 @@ def _guarded(mark: str) -> Iterator[Callable[[int], object]]:
     """
     sweep = [sys.executable, "-P", "-c", f"from {_MODULE} import _kill_marked; _kill_marked({mark!r})"]
     # With our own mark, the guard would be killed along with us.
-    environment = {name: value for name, value in os.environ.items() if name != _MARK} | _python_path()
+    environment = {name: value for name, value in os.environ.items() if name != _MARK} | python_path()
     try:
         guard = subprocess.Popen(
             ["/bin/sh", "-c", _GUARD, "femverify-guard", *sweep],
@@ -113,24 +116,51 @@ def _guarded(mark: str) -> Iterator[Callable[[int], object]]:
         guard.kill()
 
 
-def _python_path() -> dict[str, str]:
+def python_path() -> dict[str, str]:
     return {"PYTHONPATH": os.pathsep.join(filter(None, sys.path))}
 
 
-def run_process(
-    arguments: Sequence[str], folder: Path | None, log: Path, timeout: float, variables: Mapping[str, str] | None = None
-) -> None:
-    """Runs without a shell, with all output going to `log`. Raises `ProcessError` unless it exits with 0."""
-    mark, deadline = secrets.token_hex(8), time.monotonic() + timeout
+@dataclass(frozen=True)
+class Running:
+    process: subprocess.Popen[bytes]
+    log: Path
+
+    def wait(self, timeout: float, is_done: Callable[[], bool] = lambda: False) -> None:
+        """Until it `is_done` or exits with 0. Raises `ProcessError` for any other end, and past a limit."""
+        deadline, most = time.monotonic() + timeout, self.log.stat().st_size + MAX_LOG_BYTES
+        while self.process.poll() is None and time.monotonic() < deadline and self.log.stat().st_size < most:
+            if is_done():
+                return
+            time.sleep(_POLL_SECONDS)
+        code, tail = self.process.returncode, partial(log_tail, self.log)
+        if code is None:
+            late = time.monotonic() >= deadline
+            limit = (
+                f"the time limit of {timeout:g} s" if late else f"the limit of {MAX_LOG_BYTES // 2**20} MB of output"
+            )
+            raise ProcessError(f"was stopped at {limit}.{tail()}")
+        if code > 0:
+            raise ProcessError(f"exited with code {code}.{tail()}")
+        if code < 0:
+            raise ProcessError(f"was killed by signal {-code} ({signal.strsignal(-code)}).{tail()}")
+
+
+@contextmanager
+def started(
+    arguments: Sequence[str], folder: Path | None, log: Path, variables: Mapping[str, str] | None, stdin: int
+) -> Iterator[Running]:
+    """Without a shell, and with all output going to `log`. At the end it is killed, with all that it started."""
+    mark = secrets.token_hex(8)
     # The log is read as UTF-8. In the locale's encoding, a solver in Python could fail by printing a β.
     environment = {**os.environ, "PYTHONIOENCODING": "utf-8:backslashreplace", **(variables or {}), _MARK: mark}
     with log.open("wb") as file, _guarded(mark) as guard:
         try:
             process = subprocess.Popen(
                 arguments,
+                bufsize=0,
                 cwd=folder,
                 env=environment,
-                stdin=subprocess.DEVNULL,
+                stdin=stdin,
                 stdout=file,
                 stderr=file,
                 start_new_session=True,
@@ -140,46 +170,58 @@ def run_process(
         _running[mark] = process
         try:
             guard(process.pid)
-            while process.poll() is None and time.monotonic() < deadline and log.stat().st_size < MAX_LOG_BYTES:
-                with suppress(subprocess.TimeoutExpired):
-                    process.wait(0.02)
-            code = process.returncode
+            yield Running(process, log)
         finally:
             _stop(mark)
-    if code is None:
-        late = time.monotonic() >= deadline
-        limit = f"the time limit of {timeout:g} s" if late else f"the limit of {MAX_LOG_BYTES // 2**20} MB of output"
-        raise ProcessError(f"was stopped at {limit}.{log_tail(log)}")
-    if code > 0:
-        raise ProcessError(f"exited with code {code}.{log_tail(log)}")
-    if code < 0:
-        raise ProcessError(f"was killed by signal {-code} ({signal.strsignal(-code)}).{log_tail(log)}")
+            if process.stdin:
+                process.stdin.close()
+
+
+def run_process(
+    arguments: Sequence[str], folder: Path | None, log: Path, timeout: float, variables: Mapping[str, str] | None = None
+) -> None:
+    """Raises `ProcessError` unless it exits with 0."""
+    with started(arguments, folder, log, variables, subprocess.DEVNULL) as running:
+        running.wait(timeout)
 
 
 def isolated(function: Callable[..., T], *arguments: Any, timeout: float) -> T:
     """`function(*arguments)` in a new interpreter. An `InputError` comes through; a crash is a `ProcessError`."""
     with tempfile.TemporaryDirectory(prefix="femverify-") as name:
         folder = Path(name)
-        (folder / "call").write_bytes(pickle.dumps((function, arguments)))
+        write_call(folder, function, arguments)
         # -P keeps a file of the user's in the working directory from standing in for a library.
-        command = [sys.executable, "-P", "-m", _MODULE, name]
-        run_process(command, None, folder / "log", timeout, _python_path())
-        if not (folder / "result").exists():
-            raise ProcessError(f"ended its process before it returned.{log_tail(folder / 'log')}")
-        result = pickle.loads((folder / "result").read_bytes())
+        run_process([sys.executable, "-P", "-m", _MODULE, name], None, folder / "log", timeout, python_path())
+        return take_result(folder)
+
+
+def write_call(folder: Path, function: Callable[..., Any], arguments: Sequence[Any]) -> None:
+    (folder / "call").write_bytes(pickle.dumps((function, arguments)))
+
+
+def has_result(folder: Path) -> bool:
+    return (folder / "result").exists()
+
+
+def take_result(folder: Path) -> Any:
+    if not has_result(folder):
+        raise ProcessError(f"ended its process before it returned.{log_tail(folder / 'log')}")
+    result = pickle.loads((folder / "result").read_bytes())
+    (folder / "result").unlink()
     if isinstance(result, InputError):
         raise result
     return result
 
 
-def _serve(folder: Path) -> None:
+def answer_call(folder: Path) -> None:
     function, arguments = pickle.loads((folder / "call").read_bytes())
     try:
         result = function(*arguments)
     except InputError as error:
         result = InputError(str(error))
-    (folder / "result").write_bytes(pickle.dumps(result))
+    (folder / "unfinished").write_bytes(pickle.dumps(result))
+    (folder / "unfinished").replace(folder / "result")
 
 
 if __name__ == "__main__":
-    _serve(Path(sys.argv[1]))
+    answer_call(Path(sys.argv[1]))

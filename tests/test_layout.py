@@ -18,7 +18,7 @@ FLOORS = {
         "formulas",
         "values sections case loading system conditions scalar_form second_order problem named_formulas",
     ],
-    "solver": ["limits memo processes", "meshes", "fem", "formats", "algebra", "builtin"],
+    "solver": ["limits memo processes workers", "meshes", "fem", "formats", "algebra", "builtin"],
     "verification": [
         "record identity statistics provenance trouble writing",
         "verdicts",

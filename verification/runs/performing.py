@@ -47,7 +47,8 @@ def perform(task: Task, mesh: Mesh | None) -> list[Outcome]:
         return _attempt(task, mesh)
     # In a process of its own, a solver that hangs or takes the interpreter down fails only its study.
     try:
-        return isolated(_attempt, task, mesh, timeout=solver.timeout)
+        call = task.worker.call if task.worker else isolated
+        return call(_attempt, replace(task, worker=None), mesh, timeout=solver.timeout)
     except ProcessError as error:
         return [_failure(task, f"{solver.python} {error}")] * len(task.studies)
 

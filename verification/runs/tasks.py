@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from ...solver.limits import estimated_memory
 from ...solver.meshes.elements import HIGHEST_DEGREE
 from ...solver.meshes.mesh import Mesh
+from ...solver.workers import Worker
 from ..record import Level
 from ..studies.levels import Failure, Step
 from ..studies.study import Study
@@ -21,6 +22,8 @@ class Task:
     step: Step
     studies: tuple[Study, ...]
     vtu: bool = False
+    worker: Worker | None = None
+    """The process of a named solver's study, on this machine."""
 
     @property
     def calls_function(self) -> bool:

@@ -24,13 +24,18 @@ _PACKAGE = Path(__file__).parents[2]
 _END_FRAMES = 2
 """Of a long traceback, so many lines are shown from each end."""
 _LONGEST_MESSAGE = 2000
+_loaded: dict[str, Callable[..., Any]] = {}
+"""In the process of one study, whose levels then share what the solver's module has compiled."""
 
 
 def call_function(study: Study, problem: Problem, mesh: Mesh) -> Output:
     assert study.case.solver
     function = study.case.solver.python
     try:
-        function = _imported(study.case, function) if isinstance(function, str) else function
+        if isinstance(function, str):
+            if function not in _loaded:
+                _loaded[function] = _imported(study.case, function)
+            function = _loaded[function]
         return interpret(function(problem, mesh, study.element), mesh, study)
     except (InputError, SolverError):
         raise

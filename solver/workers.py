@@ -1,0 +1,75 @@
+"""A process that stays for several calls, so that its libraries load once."""
+
+import gc
+import importlib
+import os
+import subprocess
+import sys
+import tempfile
+from collections.abc import Callable
+from contextlib import ExitStack, suppress
+from functools import partial
+from pathlib import Path
+from typing import Any, TypeVar
+
+from .processes import ProcessError, Running, answer_call, has_result, python_path, started, take_result, write_call
+
+T = TypeVar("T")
+_MODULE = f"{__package__}.workers"
+
+
+class Worker:
+    """It starts at once, and imports the module `preload` while its owner does other work.
+
+    Calls come one at a time.
+    """
+
+    def __init__(self, preload: str) -> None:
+        self._preload = preload
+        self._stack = ExitStack()
+        self._running: Running | None = None
+        with suppress(ProcessError, OSError):  # the first call will tell
+            self._start()
+
+    def call(self, function: Callable[..., T], *arguments: Any, timeout: float) -> T:
+        """As `isolated` does. After a `ProcessError`, the next call gets a new process."""
+        running = self._running or self._start()
+        folder = running.log.parent
+        try:
+            write_call(folder, function, arguments)
+            with suppress(OSError):  # it has ended, and waiting tells how
+                assert running.process.stdin
+                running.process.stdin.write(b"\n")
+            running.wait(timeout, partial(has_result, folder))
+            return take_result(folder)
+        except ProcessError:
+            self.stop()
+            raise
+
+    def stop(self) -> None:
+        self._running = None
+        self._stack.close()
+
+    def _start(self) -> Running:
+        folder = self._stack.enter_context(tempfile.TemporaryDirectory(prefix="femverify-", ignore_cleanup_errors=True))
+        command = [sys.executable, "-P", "-m", _MODULE, folder, self._preload]
+        process = started(command, None, Path(folder, "log"), python_path(), subprocess.PIPE)
+        self._running = self._stack.enter_context(process)
+        return self._running
+
+
+def _serve(folder: Path, preload: str) -> None:
+    """Each line of standard input announces a call. The functions that are called find that input empty."""
+    calls = os.fdopen(os.dup(0), "rb", buffering=0)
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+    gc.disable()  # collecting takes a fifth of the time that the libraries need to load, and finds nothing
+    importlib.import_module(preload)
+    gc.freeze()
+    gc.enable()
+    while calls.read(1):
+        answer_call(folder)
+        sys.stdout.flush()
+
+
+if __name__ == "__main__":
+    _serve(Path(sys.argv[1]), sys.argv[2])
