@@ -8,8 +8,8 @@ from pathlib import Path
 from ..cases.errors import InputError
 from ..verification.identity import file_stems
 from ..verification.record import Results, Status, StudyResult
+from .figures.study_plots import plots_of
 from .history import History, stamp
-from .plots import plots_of
 
 
 @dataclass(frozen=True)

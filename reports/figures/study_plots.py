@@ -11,10 +11,10 @@ from typing import Any
 
 import numpy as np
 
-from ..verification.identity import file_stems
-from ..verification.record import Measurement, Status, StudyResult
-from .history import History
-from .tables import NOT_JUDGED, measured_norms, norms_of, parts_of, printable, unjudged_norms
+from ...verification.identity import file_stems
+from ...verification.record import Measurement, Status, StudyResult
+from ..history import History
+from ..tables import NOT_JUDGED, measured_norms, norms_of, parts_of, printable, unjudged_norms
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart; the markers do so in black and white.
 _COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
