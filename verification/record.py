@@ -55,6 +55,8 @@ def _finite_or_none(x: float | None) -> float | None:
 Real = Annotated[float | None, pydantic.AfterValidator(_finite_or_none)]
 """A finite number, or None for what is undefined."""
 Size = Annotated[float, pydantic.Field(gt=0, allow_inf_nan=False)]
+Segment = tuple[pydantic.FiniteFloat, pydantic.FiniteFloat, pydantic.FiniteFloat, pydantic.FiniteFloat]
+"""From (x0, y0) to (x1, y1), with the domain on its left."""
 
 
 class Entry(pydantic.BaseModel):
@@ -145,6 +147,8 @@ class Order(Entry):
     expected: float
     reason: str = ""
     """Why theory expects that order."""
+    tolerance: Real = None
+    """The shortfall that still passes, where an order was fitted."""
     observed: Real = None
     status: Status
     interval: tuple[Real, Real] | None = None
@@ -156,6 +160,11 @@ class Order(Entry):
     """The rate from the level before, for each level."""
     pattern: str | None = None
     message: str = ""
+
+
+def default_tolerance(order: float) -> float:
+    """Well under the half order that a fault costs at the least."""
+    return min(order / 10, 0.25)
 
 
 class Suspect(Entry):
@@ -261,6 +270,8 @@ class StudyResult(Entry):
     findings: dict[str, bool | float] = {}
     problem: Statement | None = None
     mesh_picture: list[Annotated[str, pydantic.Field(pattern=r"^[0-9]{1,3},[0-9]{1,3}( [0-9]{1,3},[0-9]{1,3})*$")]] = []
+    outline: dict[str, Annotated[list[Segment], pydantic.Field(min_length=1)]] = {}
+    """The sides, as seen along z."""
     command: str | None = None
     """The command that repeats this study."""
     vtu_files: dict[str, str] = {}

@@ -9,6 +9,7 @@ from ...cases.errors import InputError
 from ...cases.problem import Problem, has_coefficients
 from ...solver.meshes.geometry import measures
 from ...solver.meshes.mesh import Mesh
+from ..errors.outline import outline
 from ..errors.pictures import mesh_picture, statement, statement_without_mesh
 from ..record import Level, Order, Status, StudyResult
 from ..studies.admissibility import check_study, why_not_unique
@@ -209,7 +210,7 @@ class Ladder:
     def _blame_corner(self, result: StudyResult) -> bool:
         """Once an order is plainly lost, in a case whose solution is not known to be smooth."""
         is_lost = any(order.status == Status.FAIL for order in result.orders.values())
-        mesh = self.first_mesh or next((mesh_of(own.output) for own in self._kept()), None)
+        mesh = self._coarsest_mesh()
         if not (is_lost and result.successive and result.variable == "h" and mesh):
             return False
         if why := why_corner_is_to_blame(result, mesh):
@@ -230,6 +231,10 @@ class Ladder:
         assert self.first_mesh
         return instability(self.study, self._problem, self.first_mesh, result.levels[-1].h)
 
+    def _coarsest_mesh(self) -> Mesh | None:
+        """Stored solutions bring their own, unless they are values at points."""
+        return self.first_mesh or next((mesh_of(own.output) for own in self._kept()), None)
+
     def _kept(self) -> list[Kept]:
         solved = [(step, self.outcomes[step]) for step in self._solved() if step in self.outputs]
         return [Kept(step, level, self.outputs[step]) for step, level in solved if isinstance(level, Level)]
@@ -245,6 +250,8 @@ class Ladder:
             result.notes.append(f"No further level: {obstacle}.")
         if self.first_mesh and result.orders:
             note_blind_spots(self.study, result, self._problem, self.first_mesh)
+        if mesh := self._coarsest_mesh():
+            result.outline = outline(mesh)
         self.outputs.clear()
         self.result = result.model_copy(update=self.pictures or {"problem": statement_without_mesh(self.study)})
 

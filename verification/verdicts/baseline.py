@@ -4,10 +4,9 @@ import math
 
 from ...cases.errors import InputError
 from ..identity import Match, matches, told_apart, typed_source
-from ..record import Comparison, Level, Order, Results, Status, StudyResult, field_of, worst
+from ..record import Comparison, Level, Order, Results, Status, StudyResult, default_tolerance, field_of, worst
 from .diagnosis import is_pointwise
 from .floors import SOLVER_NOISE
-from .series import default_tolerance
 
 _NEW_MESH_GROWTH = 2.0
 """On other meshes of the same size an error can differ by tens of per cent, so only a doubling is the solver's."""

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...cases.errors import InputError
-from ..record import Order, Status
+from ..record import Order, Status, default_tolerance
 from ..statistics import fit_power_law, pairwise_rates
 from .diagnosis import is_pointwise
 from .evidence import SETTLED, Evidence
@@ -25,11 +25,6 @@ SMALL_STALL = 100
 """A stall within this factor of solver noise is likely to come from a loose tolerance."""
 DEVIATIONS = 2
 """The half-width of the interval, which makes it one of about 95 %."""
-
-
-def default_tolerance(order: float) -> float:
-    """Well under the half order that a fault costs at the least."""
-    return min(order / 10, 0.25)
 
 
 @dataclass(frozen=True)
@@ -109,6 +104,7 @@ class Series:
         figures = {
             "levels": levels.tolist(),
             "observed": fit.order,
+            "tolerance": evidence.tolerance,
             "interval": _interval(fit.order, self.h[levels], evidence) if len(levels) > 2 else None,
             "constant": fit.constant,
             "standard_error": fit.standard_error,
