@@ -23,18 +23,15 @@ def judge_levels(
     floors = {norm: _floor(study, levels[-1], norm) for norm in errors}
     if study.variable == "p":
         degrees = [level.degree or 0 for level in levels]
-        return verdict_in_degree({norm: judge_in_degree(degrees, own, floors[norm]) for norm, own in errors.items()})
+        orders = {norm: judge_in_degree(degrees, own, floors[norm]) for norm, own in errors.items()}
+        return verdict_in_degree(_bound_by_maximum(orders))
     if not study.case.has_exact:
         errors = {norm: _at_equal_ratios(study, levels, norm, own, expected[norm]) for norm, own in errors.items()}
     h, tolerance = [level.h for level in levels], study.case.study.tolerance
     orders = judge_norms(
         h, errors, {norm: expected[norm] for norm in errors}, floors, tolerance, _unstructured(study, levels)
     )
-    if "l2nodal" in orders and "Linf" in orders:
-        nodal = orders.pop("l2nodal")
-        _bound_by_maximum(nodal, orders["Linf"])
-        orders["l2nodal"] = nodal
-    return verdict_of(orders)
+    return verdict_of(_bound_by_maximum(orders))
 
 
 def _at_equal_ratios(
@@ -58,11 +55,15 @@ def error_share(study: Study, norm: str, level: Level, order: float) -> float:
     return 1 / growth if within_cells else 1 / (growth - 1)
 
 
-def _bound_by_maximum(nodal: Order, maximum: Order) -> None:
+def _bound_by_maximum(orders: dict[str, Order]) -> dict[str, Order]:
     """Dirichlet nodes have no error, and their falling share holds the rate of the nodal mean down."""
+    if not {"l2nodal", "Linf"} <= orders.keys():
+        return orders
+    nodal, maximum = orders.pop("l2nodal"), orders["Linf"]
     bound = worst([maximum.status, Status.PASS])
     if nodal.expected <= maximum.expected and worst([nodal.status, bound]) != bound:
         nodal.status, nodal.pattern, nodal.message = bound, "bounded", "judged by Linf, which bounds it"
+    return orders | {"l2nodal": nodal}
 
 
 def _unstructured(study: Study, levels: Sequence[Level]) -> bool | None:
