@@ -49,7 +49,7 @@ def unheld_fields(problem: Problem, mesh: Mesh, exact: Sequence[Field]) -> list[
             linear = legendre_products(space.spaces[i].points, 1, mesh.points)
             columns.append(size * (linear[:, 1:] if unknowns[i].is_free else linear))
             owners += [unknowns[i].name] * columns[-1].shape[1]
-    motions = scipy.linalg.block_diag(*columns)
+    motions = np.asarray(scipy.linalg.block_diag(*columns))
     sizes = np.abs(motions).max(axis=1, keepdims=True)
     terms = np.where(system.fixed[:, None], sizes, abs(J) @ sizes)
     resistance = np.where(system.fixed[:, None], motions, J @ motions) / np.where(terms > 0, terms, 1)
