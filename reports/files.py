@@ -2,8 +2,7 @@
 
 import hashlib
 import os
-from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
-from dataclasses import replace
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 
 from ..cases.errors import InputError, suggestion
@@ -16,22 +15,14 @@ from .markdown import markdown_files
 from .page import page_files
 from .spreadsheets import csv_files, dat_files
 
-
-def _images(kind: str) -> Callable[[Document], dict[str, bytes]]:
-    def image_files(document: Document) -> dict[str, bytes]:
-        return {f"{image.path}.{kind}": image.files[kind] for section in document.sections for image in section.images}
-
-    return image_files
-
-
 _WRITERS: dict[str, Callable[[Document], Mapping[str, str | bytes]]] = {
     "json": lambda document: {"results.json": document.results.to_json()},
     "csv": csv_files,
     "tex": latex_files,
     "md": markdown_files,
     "html": page_files,
-    "svg": _images("svg"),
-    "pdf": _images("pdf"),
+    "svg": lambda document: {f"{image.path}.svg": image.svg for image in document.images},
+    "pdf": lambda document: {f"{image.path}.pdf": image.pdf for image in document.images},
     "dat": dat_files,
 }
 
@@ -62,7 +53,7 @@ def write_reports(
     replaced: if one is in the way, the rest is written and `InputError` is raised.
     """
     chosen, folder = known_formats(formats), Path(folder)
-    document = document_of(results, _image_formats(chosen))
+    document = document_of(results)
     files = _rendered(document, chosen)
     with locked(folder):
         own = own_files(folder)
@@ -78,15 +69,6 @@ def write_reports(
     if in_the_way:
         raise not_ours(folder / in_the_way[0])
     return written
-
-
-def _image_formats(chosen: Collection[str]) -> list[str]:
-    image_formats = []
-    if "svg" in chosen or "html" in chosen:
-        image_formats.append("svg")
-    if "pdf" in chosen or "tex" in chosen:
-        image_formats.append("pdf")
-    return image_formats
 
 
 def _rendered(document: Document, chosen: Iterable[str]) -> dict[str, bytes]:
@@ -109,7 +91,7 @@ def _still_true(folder: Path, own: Mapping[str, str], document: Document, files:
             return current
         current.add(RECORD)
     others = {kind for name, kind in own.items() if name not in files and kind in _WRITERS}
-    expected = _rendered(replace(document, image_formats=_image_formats(others)), others) | dict(files)
+    expected = _rendered(document, others) | dict(files)
     return current | {name for name in own if name in expected and (folder / name).read_bytes() == expected[name]}
 
 

@@ -24,6 +24,8 @@ _STATUS = rb"(exact|pass|inconclusive|fail)"
 _HEADLINE = rb"Convergence: " + _STATUS + rb" \(\d+ stud"
 _STEM = r"[A-Za-z0-9_-]+"
 _PLOT = rf"plots/{_STEM}-(errors|scaled|measurement-\d+|order-history|constant-history)"
+_FIGURE = rf"({_PLOT}|plots/{_STEM}-(map|elements|unknowns)|plots/overview-\d+)"
+FIGURE_MARK = "femverify figure"
 _TABLE = rf"tables/(summary|{_STEM}-(errors|orders|levels|measurement-\d+))(-\d+)?\.tex"
 _NUMBERS = rb"# (h|dt|p) dofs[^\n]*\n([-+.e\dNa ]+\n)*(# Differences from [^\n]*\n)?"
 
@@ -48,9 +50,11 @@ _KINDS = (
     _Kind("csv", r"measurements\.csv", _columns(b"h,dofs,quantity,column,value")),
     _Kind("md", r"report\.md", rb"## " + _HEADLINE),
     _Kind("html", r"report\.html", rb"\s*<!DOCTYPE html>.{,1000}<title>" + _HEADLINE),
-    _Kind("tex", r"report\.tex", rb"\\documentclass.{,1000}\\fitbox.{,1000}\\section\*\{Convergence report\}"),
+    _Kind("tex", r"report\.tex", rb"\\documentclass.{,1000}\\fitbox.{,2000}\\section\*\{Convergence report\}"),
     _Kind("tex", _TABLE, rb"\\begin\{tabular\}\{l*r*\}\n\\toprule\n.*\n\\bottomrule\n\\end\{tabular\}%\n\Z"),
-    # Matplotlib's files, of the size of our plots, and without the date that it puts in by default.
+    _Kind("svg", _FIGURE + r"\.svg", rb"<\?xml[^\n]*\n<!-- %b -->\n" % FIGURE_MARK.encode()),
+    _Kind("pdf", _FIGURE + r"\.pdf", rb"%%PDF[^\n]*\n%% %b\n" % FIGURE_MARK.encode()),
+    # Earlier releases drew with Matplotlib, at this size, and without the date that it puts in by default.
     _Kind("svg", _PLOT + r"\.svg", rb'(?!.*<dc:date>)<\?xml.{,500}width="403\.2pt" height="244\.8pt"'),
     _Kind("pdf", _PLOT + r"\.pdf", rb"(?!.*/CreationDate)%PDF.*/MediaBox \[ 0 0 403\.2 244\.8 \]"),
     _Kind("vtu", rf"vtu/{_STEM}-\d+\.vtu", VTU_CONTENT),

@@ -1,12 +1,14 @@
 """Results as LaTeX: a report, and each booktabs table as a file of its own."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import replace
 
 from ..verification.record import Statement
-from .document import Document, Section
-from .latex_text import escape
+from .document import Document, Image, Section
+from .latex_text import breakable, escape, prose
 from .mathematics import as_latex, conditions, system
+from .names import study_name
 from .tables import (
     NORMS_PER_TABLE,
     Table,
@@ -44,10 +46,17 @@ _PREAMBLE = r"""\documentclass[a4paper]{article}
 \newsavebox{\fitbox}
 \newcommand{\fit}[1]{\sbox{\fitbox}{#1}%
   \ifdim\wd\fitbox>\linewidth\resizebox{\linewidth}{!}{\usebox{\fitbox}}\else\usebox{\fitbox}\fi}
+\makeatletter
+% A figure or a table that stays where it is written: its kind, its width and its content.
+\newcommand{\here}[3]{\begin{minipage}[t]{#2}\vspace{1ex}\def\@captype{#1}\small\centering#3\end{minipage}}
+\long\def\@makecaption#1#2{\smallskip{\textbf{#1.} #2\par}\smallskip}
+\makeatother
 \raggedright
+\raggedbottom
 \begin{document}
 \section*{Convergence report}"""
 _ROWS_A_PAGE = 45
+_MAX_NAME = 300
 _MAX_LINE = 2000
 """The characters kept of one line of a message, which may quote a solver's log of any length."""
 
@@ -81,12 +90,25 @@ class _Report:
     def add(self, *paragraphs: str) -> None:
         self.paragraphs += [paragraph for paragraph in paragraphs if paragraph]
 
-    def add_tables(self, stem: str, *tables: Table | None) -> None:
+    def add_tables(self, stem: str, caption: str, *tables: Table | None) -> None:
         filled = [table for table in tables if table and table.rows]
         for n, table in enumerate(filled, 1):
             name = f"tables/{stem}.tex" if n == 1 else f"tables/{stem}-{n}.tex"
             self.table_files[name] = tabular(table)
-            self.add(rf"\fit{{\small\input{{{name}}}}}")
+            words = caption if n == 1 else f"{caption}, continued"
+            self.add(rf"\here{{table}}{{\linewidth}}{{{_caption(words)}\fit{{\input{{{name}}}}}}}")
+
+    def add_images(self, images: Sequence[Image], subject: str = "", across: int = 2) -> None:
+        def figure(image: Image) -> str:
+            graphic = rf"\includegraphics[width=\linewidth,height=0.8\textheight,keepaspectratio]{{{image.path}.pdf}}"
+            caption = _caption(f"{subject}. {image.caption}" if subject else image.caption)
+            return rf"\here{{figure}}{{{1.02 / across - 0.02:g}\linewidth}}{{{graphic}\par{caption}}}"
+
+        self.add(*(r"\hfill".join(map(figure, images[n : n + across])) for n in range(0, len(images), across)))
+
+
+def _caption(text: str) -> str:
+    return rf"\caption[]{{{breakable(text[:_MAX_NAME])}.}}"
 
 
 def _pages(table: Table) -> list[Table]:
@@ -95,14 +117,20 @@ def _pages(table: Table) -> list[Table]:
 
 
 def _add_summary(report: _Report, document: Document) -> None:
-    studies = document.results.studies
-    report.add(rf"\textbf{{{escape(headline(document.results))}}}", escape(document.origin))
-    report.add(*map(escape, document.remarks()))
-    report.add("Orders, observed/expected. A failure is marked !, and an inconclusive order ?.")
+    report.add(rf"\textbf{{{escape(headline(document.results))}}}", breakable(document.origin))
+    report.add(*map(prose, document.remarks()))
+    report.add_images(document.overview, across=1)
+    studies = [section.study for section in document.worst_first]
+    numbers = {id(study): n for n, study in enumerate(studies, 1)}
     pages = [studies[n : n + _ROWS_A_PAGE] for n in range(0, len(studies), _ROWS_A_PAGE)]
-    tables = [table for page in pages for table in summary_tables(page)]
-    report.add_tables("summary", *(page for table in tables for page in _pages(table)))
-    report.add(escape(footnote(studies)))
+    tables = [t for page in pages for t in summary_tables(page, lambda s: f"{numbers[id(s)]}. {study_name(s)}")]
+    caption = "The studies by their sections, and their orders, observed/expected. ! marks a failure, and ? a doubt"
+    report.add_tables("summary", caption, *(page for table in tables for page in _pages(table)))
+    report.add(prose(footnote(studies)))
+    if document.cases:
+        report.add(r"\section*{The cases}")
+    for name, images in document.cases:
+        report.add_images(images, name)
 
 
 def _fitted(formula: str) -> str:
@@ -116,36 +144,35 @@ def _add_problem(report: _Report, problem: Statement) -> None:
             report.add(rf"\textit{{{heading}}}\nopagebreak", *(rf"\hangindent=4em\quad{line}" for line in set_lines))
     else:
         report.add(r"\qquad ".join(map(_fitted, as_latex(problem))))
-    report.add(escape(conditions(problem)))
+    report.add(breakable(conditions(problem)))
 
 
 def _add_study(report: _Report, section: Section) -> None:
     study, stem = section.study, section.stem
-    report.add(rf"\clearpage\subsection*{{{escape(study.label)}: {study.status}}}")
+    report.add(rf"\clearpage\section{{{breakable(study_name(study)[:_MAX_NAME])}: {study.status}}}")
     accusation, message = accusation_and_rest(study)
     if accusation:
-        report.add(rf"\textbf{{{escape(accusation[:_MAX_LINE])}}}")
+        report.add(rf"\textbf{{{prose(accusation[:_MAX_LINE])}}}")
     if study.problem:
         _add_problem(report, study.problem)
     text = "\n".join([section.since, study.diagnosis, message, *study.notes])
     for line in text.splitlines():
-        report.add(escape(line[:_MAX_LINE]))
-    report.add_tables(f"{stem}-errors", *error_tables(study, NORMS_PER_TABLE))
-    report.add(" ".join(rf"\includegraphics[width=0.49\linewidth]{{{image.path}.pdf}}" for image in section.images))
-    report.add_tables(f"{stem}-orders", *_pages(order_table(study)))
-    report.add(*map(escape, reasons(study)))
-    report.add_tables(f"{stem}-levels", level_table(study))
+        report.add(prose(line[:_MAX_LINE]))
+    what = "The condition number" if study.findings else "Differences" if study.successive else "Errors"
+    report.add_tables(f"{stem}-errors", f"{what} by level", *error_tables(study, NORMS_PER_TABLE))
+    report.add_images(section.images)
+    report.add_tables(f"{stem}-orders", "Fitted orders", *_pages(order_table(study)))
+    report.add(*map(prose, reasons(study)))
+    report.add_tables(f"{stem}-levels", "Meshes and work", level_table(study))
     for n, (title, table) in enumerate(measurement_tables(study).items(), 1):
-        report.add(escape(title))
-        report.add_tables(f"{stem}-measurement-{n}", table)
+        report.add_tables(f"{stem}-measurement-{n}", title, table)
 
 
 def latex_files(document: Document) -> dict[str, str]:
     report = _Report()
     report.add(_PREAMBLE)
     _add_summary(report, document)
-    passed = [section for section in document.sections if section.study.status.ok]
-    for section in document.concerns + passed:
+    for section in document.worst_first:
         _add_study(report, section)
     report.add("\\end{document}\n")
     return report.table_files | {"report.tex": "\n\n".join(report.paragraphs)}

@@ -2,6 +2,7 @@
 
 import unicodedata
 
+from .names import GREEK, with_norm_names
 from .tables import printable
 
 _ESCAPES = {character: "\\" + character for character in "&%$#_{}"} | {
@@ -20,11 +21,20 @@ _ESCAPES = {character: "\\" + character for character in "&%$#_{}"} | {
     "∞": r"$\infty$",
     "…": r"\dots{}",
     "ß": r"\ss{}",
+    "¹": "$^1$",
     "²": "$^2$",
+    "³": "$^3$",
+    "ℓ": r"$\ell$",
+    "×": r"$\times$",
+    "·": r"$\cdot$",
+    "±": r"$\pm$",
+    "≈": r"$\approx$",
+    "∇": r"$\nabla$",
+    "√": r"$\surd$",
 }
+_LONGEST_WORD = 24
 _ACCENTS = dict(zip("\u0300\u0301\u0302\u0303\u0308\u0327\u030c\u030a", "`'^~\"cvr", strict=True))
-_GREEK = "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau phi chi psi omega"
-_ESCAPES |= {letter: rf"$\{name}$" for letter, name in zip("αβγδεζηθικλμνξπρστφχψω", _GREEK.split(), strict=True)}
+_ESCAPES |= {letter: rf"$\{name}$" for name, letter in GREEK.items()}
 
 
 def escape(text: str) -> str:
@@ -39,3 +49,15 @@ def escape(text: str) -> str:
         return f"U+{ord(c):04X}"
 
     return "".join(map(character, unicodedata.normalize("NFC", " ".join(printable(text).split()))))
+
+
+def breakable(text: str) -> str:
+    """As `escape` does, with breaks in any word that may be too long for a line."""
+    words = unicodedata.normalize("NFC", text).split()
+    pieces = [[escape(word[n : n + _LONGEST_WORD]) for n in range(0, len(word), _LONGEST_WORD)] for word in words]
+    return " ".join(map(r"\allowbreak{}".join, pieces))
+
+
+def prose(text: str) -> str:
+    """One of our own messages, with the norms as print has them."""
+    return breakable(with_norm_names(text)).replace(r"L$\infty$", r"L$^\infty$")

@@ -87,6 +87,5 @@ def markdown_files(document: Document) -> dict[str, str]:
     parts = [f"## Convergence: {headline(results)}", *map(escape, document.remarks())]
     for section in concerns[:_MOST_CONCERNS]:
         parts += _concern(section)
-    worst_first = [section.study for section in concerns] + [study for study in results.studies if study.status.ok]
-    parts += [_summary(worst_first), escape(document.origin)]
+    parts += [_summary([section.study for section in document.worst_first]), escape(document.origin)]
     return {"report.md": _BETWEEN_PARTS.join(filter(None, _within_limit(parts))) + "\n"}

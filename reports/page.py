@@ -1,22 +1,21 @@
 """Results as one HTML page that needs no other file and no network."""
 
 import base64
-import io
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ..verification.record import ErrorMap, Status
-from . import mathematics, tables
+from ..verification.record import Status
+from . import mathematics, names, tables
 from .document import Document
 from .history import stamp
 
 _SIGNS = {Status.PASS: "✓", Status.EXACT: "=", Status.FAIL: "✗", Status.INCONCLUSIVE: "?"}
 
 
-def _data_uri(content: bytes, kind: str) -> str:
-    return f"data:image/{kind};base64,{base64.b64encode(content).decode()}"
+def _data_uri(svg: bytes) -> str:
+    return f"data:image/svg+xml;base64,{base64.b64encode(svg).decode()}"
 
 
 def _mesh_image(polygons: list[str]) -> str:
@@ -27,18 +26,7 @@ def _mesh_image(polygons: list[str]) -> str:
         f'<svg xmlns="http://www.w3.org/2000/svg" viewBox="-5 -5 {width} {height}" fill="#eaf1f8" stroke="#28445e" '
         f'stroke-width="2.5" stroke-linejoin="round">{path}</svg>'
     )
-    return _data_uri(svg.encode(), "svg+xml")
-
-
-def _error_image(error_map: ErrorMap) -> str:
-    """From pale to dark, which reads without colour too."""
-    import matplotlib.image  # slow to load
-
-    values = np.frombuffer(base64.b64decode(error_map.values), np.uint8).reshape(error_map.rows, error_map.columns)
-    buffer = io.BytesIO()
-    options = {"cmap": "YlOrRd", "vmin": 1, "vmax": 255, "origin": "lower", "metadata": {"Software": None}}
-    matplotlib.image.imsave(buffer, np.ma.masked_equal(values, 0), format="png", **options)
-    return _data_uri(buffer.getvalue(), "png")
+    return _data_uri(svg.encode())
 
 
 def page_files(document: Document) -> dict[str, str]:
@@ -65,6 +53,6 @@ def page_files(document: Document) -> dict[str, str]:
         stamp=stamp,
         data_uri=_data_uri,
         mesh_image=_mesh_image,
-        error_image=_error_image,
+        names=names,
     )
     return {"report.html": page}

@@ -2,17 +2,20 @@
 
 import re
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import TypeVar
 
 from ..verification.record import Order, Results, Status, StudyResult, field_of, worst
+from .names import NORMS
 
 T = TypeVar("T")
+Namer = Callable[[StudyResult], str]
 UNDEFINED = "-"
 NOT_JUDGED = "not judged"
 _NOT_JUDGED_MARK = "n/j"
 _EXPONENTIAL = "exp"
+LEADING_NORMS = ("L1", "L2", "Linf", "H1", "energy")
 NORMS_PER_TABLE = 4
 """As many as fit across a terminal or a page, each with its rate."""
 _LARGEST_COUNT = 1e9
@@ -20,8 +23,7 @@ _LARGEST_COUNT = 1e9
 _SMALL_FIGURE = 0.01
 """A figure below this gets fewer digits, since zeros or an exponent take their room."""
 _INDIRECT = {
-    "bounded": "The nodal error is judged by Linf, which bounds it.",
-    "mesh noise": "Linf wavers only as the error of the interpolant does.",
+    "mesh noise": "It wavers only as the error of the interpolant does.",
     "wavering": "Linf wavers about its order, as the shapes of the cells do.",
 }
 _CONTROL = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
@@ -60,6 +62,13 @@ def norms_of(studies: Sequence[StudyResult]) -> list[str]:
     return list(dict.fromkeys(norm for study in studies for norm in study.orders))
 
 
+def _leading_first(norms: Collection[str]) -> list[str]:
+    """The columns of a table that was checked keep their order."""
+    if not set(norms) <= NORMS.keys() | {"energy", "iteration"}:
+        return list(norms)
+    return [norm for norm in LEADING_NORMS if norm in norms] + [norm for norm in norms if norm not in LEADING_NORMS]
+
+
 def measured_norms(study: StudyResult) -> list[str]:
     return list(dict.fromkeys(norm for level in study.levels for norm in level.errors))
 
@@ -89,6 +98,15 @@ def _part(study: StudyResult, field: str) -> StudyResult:
 def unjudged_norms(part: StudyResult) -> list[str]:
     """Those of a field that are only reported."""
     return [norm for norm in measured_norms(part) if norm not in part.orders] if part.fields else []
+
+
+def is_judged(part: StudyResult, norm: str) -> bool:
+    """In a run, Linf bounds the nodal error, whose order then counts only if the case expects a higher one."""
+    order, maximum = part.orders[norm], part.orders.get("Linf")
+    if norm != "l2nodal" or maximum is None or order.observed is None:
+        return True
+    is_bounded = order.expected <= maximum.expected and worst([order.status, maximum.status]) == maximum.status
+    return not (order.pattern == "bounded" or (part.problem and is_bounded))
 
 
 def mapped_error(study: StudyResult) -> tuple[str, float | None]:
@@ -177,16 +195,17 @@ def _expected(order: Order) -> str:
 
 
 def order_table(study: StudyResult) -> Table:
-    def row(norm: str, order: Order) -> list[str]:
+    def row(part: StudyResult, norm: str) -> list[str]:
+        order = part.orders[norm]
+        verdict = [order.status.value, _expected(order)] if is_judged(part, norm) else [NOT_JUDGED, UNDEFINED]
         interval = " to ".join(map(number, order.interval)) if order.interval else UNDEFINED
         used = f"{order.levels[0] + 1} to {order.levels[-1] + 1}" if order.levels else UNDEFINED
-        return [norm, order.status.value, _expected(order), number(order.observed), interval, used]
+        return [norm, *verdict, number(order.observed), interval, used]
 
     headings = ["norm", "status", "expected", "observed", "95% interval", "levels"]
     if not study.fields:
-        return Table(headings, [row(norm, order) for norm, order in study.orders.items()], 2)
-    parts = parts_of(study).items()
-    rows = [[field, *row(norm, order)] for field, part in parts for norm, order in part.orders.items()]
+        return Table(headings, [row(study, norm) for norm in _leading_first(study.orders)], 2)
+    rows = [[field, *row(part, n)] for field, part in parts_of(study).items() for n in _leading_first(part.orders)]
     return Table(["field", *headings], rows, 3)
 
 
@@ -222,11 +241,20 @@ def order_cell(order: Order | None) -> str:
 
 
 def summary_cell(part: StudyResult, norm: str) -> str:
+    if norm in part.orders and not is_judged(part, norm):
+        return f"({number(part.orders[norm].observed)})"
     return _NOT_JUDGED_MARK if norm in unjudged_norms(part) else order_cell(part.orders.get(norm))
 
 
 def summary_norms(studies: Sequence[StudyResult]) -> list[str]:
-    return norms_of([part for study in studies for part in parts_of(study).values()])
+    """Without the seminorm, if it only ever repeats the verdict of H1."""
+    parts = [part for study in studies for part in parts_of(study).values()]
+
+    def repeats(part: StudyResult) -> bool:
+        whole, semi = part.orders.get("H1"), part.orders.get("H1semi")
+        return not semi or bool(whole and (whole.status, whole.expected) == (semi.status, semi.expected))
+
+    return _leading_first([norm for norm in norms_of(parts) if norm != "H1semi" or not all(map(repeats, parts))])
 
 
 def footnote(studies: Sequence[StudyResult], columns: Sequence[str] | None = None) -> str:
@@ -235,7 +263,10 @@ def footnote(studies: Sequence[StudyResult], columns: Sequence[str] | None = Non
         columns = summary_norms([study for study in studies if study.fields])
     patterns = {order.pattern for study in studies for order in study.orders.values()}
     notes = [f"* {text}" for pattern, text in _INDIRECT.items() if pattern in patterns]
-    unjudged = {norm for study in studies for part in parts_of(study).values() for norm in unjudged_norms(part)}
+    parts = [part for study in studies for part in parts_of(study).values()]
+    if not all(is_judged(part, norm) for part in parts for norm in part.orders):
+        notes.append(f"( ): {NOT_JUDGED}, since Linf bounds the nodal error.")
+    unjudged = {norm for part in parts for norm in unjudged_norms(part)}
     if unjudged.intersection(columns):
         notes.append(f"{_NOT_JUDGED_MARK}: reported, and {NOT_JUDGED}.")
     if any(study.variable == "p" for study in studies):
@@ -243,30 +274,30 @@ def footnote(studies: Sequence[StudyResult], columns: Sequence[str] | None = Non
     if successive := list(dict.fromkeys(study.alias or study.case for study in studies if study.successive)):
         cases = ", ".join(successive)
         notes.append(f"With no exact solution in {cases}, it shows convergence, not convergence to the right answer.")
-    return " ".join(notes)
+    return "\n".join(notes)
 
 
-def summary_tables(studies: Sequence[StudyResult]) -> list[Table]:
+def summary_tables(studies: Sequence[StudyResult], name: Namer = lambda study: study.label) -> list[Table]:
     """Studies with [fields] have a table of their own, so that neither is widened by the other's norms."""
     scalars, systems = [s for s in studies if not s.fields], [s for s in studies if s.fields]
     if not systems:
-        return [_scalar_summary(scalars)]
-    return [table for table in (_scalar_summary(scalars), _system_summary(systems)) if table.rows]
+        return [_scalar_summary(scalars, name)]
+    return [table for table in (_scalar_summary(scalars, name), _system_summary(systems, name)) if table.rows]
 
 
-def _system_summary(studies: Sequence[StudyResult]) -> Table:
+def _system_summary(studies: Sequence[StudyResult], name: Namer) -> Table:
     """A row for each field. The first of a study names it."""
     norms, rows = summary_norms(studies), []
     for study in studies:
         for n, (field, part) in enumerate(parts_of(study).items()):
-            whose = [study.label, study.status.value] if n == 0 else ["", ""]
+            whose = [name(study), study.status.value] if n == 0 else ["", ""]
             rows.append([*whose, field, *(summary_cell(part, norm) for norm in norms)])
     return Table(["study", "status", "field", *norms], rows, 3)
 
 
-def _scalar_summary(studies: Sequence[StudyResult]) -> Table:
-    norms = norms_of(studies)
-    rows = [[s.label, s.status.value, *(order_cell(s.orders.get(norm)) for norm in norms)] for s in studies]
+def _scalar_summary(studies: Sequence[StudyResult], name: Namer) -> Table:
+    norms = summary_norms(studies)
+    rows = [[name(s), s.status.value, *(summary_cell(s, norm) for norm in norms)] for s in studies]
     return Table(["study", "status", *norms], rows, 2)
 
 

@@ -10,14 +10,10 @@ import sympy
 
 from ..cases.formulas.grammar import COMPONENT, IDENTITY, VECTOR, Expr, operator_of, operators_in
 from .latex_text import escape
+from .names import GREEK
 from .tables import printable
 
-_GREEK_NAMES = (
-    "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau upsilon phi chi psi "
-    "omega Gamma Delta Theta Lambda Xi Sigma Upsilon Phi Psi Omega"
-)
-_GREEK = dict(zip(_GREEK_NAMES.split(), "αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΣΥΦΨΩ", strict=True))
-_NAME_OF_LETTER = {letter: name for name, letter in _GREEK.items()}
+_NAME_OF_LETTER = {letter: name for name, letter in GREEK.items()}
 _MOST_DECIMALS = 6
 _MOST_DIGITS = 12
 
@@ -94,8 +90,8 @@ def _grid(rows: Sequence[Sequence[Markup]], environment: str) -> Markup:
 
 def _word(word: str) -> Markup:
     word = _NAME_OF_LETTER.get(word, word)
-    if word in _GREEK:
-        return Markup(r"\varepsilon" if word == "epsilon" else f"\\{word}", f"<mi>{_GREEK[word]}</mi>")
+    if word in GREEK:
+        return Markup(r"\varepsilon" if word == "epsilon" else f"\\{word}", f"<mi>{GREEK[word]}</mi>")
     if re.fullmatch("[A-Za-z]", word):
         return Markup(word, f"<mi>{word}</mi>")
     return _digits(word) if re.fullmatch("[0-9]+", word) else text(word)
@@ -209,7 +205,7 @@ def _factor_rank(e: Expr) -> int:
     base, _ = e.as_base_exp()
     if not base.is_Symbol:
         return 3
-    return 1 if base.name in (*_GREEK, *_NAME_OF_LETTER) else 2
+    return 1 if base.name in (*GREEK, *_NAME_OF_LETTER) else 2
 
 
 def _factors(coefficient: Expr, factors: Sequence[Expr]) -> Markup:

@@ -7,6 +7,7 @@ import pytest
 from markdown_it import MarkdownIt
 
 from femverify.reports import format_results, write_reports
+from femverify.reports.terminal import format_summary
 from femverify.verification import Results, Status, run
 
 HOSTILE = "=1+1 ../../a_b & 50% \\input{x} <b>é漢</b> [c](d) | $x$ \x1b[31m"
@@ -45,6 +46,20 @@ def test_csv_has_a_row_per_level_and_per_norm(results, tmp_path):
     assert len(orders) == 8 * 7 and set(orders["status"]) == {"pass", "exact"}
 
 
+def test_the_summary_leads_with_five_norms_and_marks_what_is_not_judged(results):
+    _, headings, _, first, *_ = format_summary(results.studies).splitlines()
+    assert headings.split()[2:] == ["L1", "L2", "Linf", "H1", "energy", "l2nodal"]
+    assert first.split()[-1] == f"({results.studies[0].orders['l2nodal'].observed:.2f})"
+
+
+@pytest.mark.parametrize("change", [{"expected": 3}, {"status": Status.FAIL}])
+def test_a_norm_with_a_verdict_of_its_own_is_shown_as_judged(results, change):
+    study = results.studies[0].model_copy(deep=True)
+    study.orders |= {norm: study.orders[norm].model_copy(update=change) for norm in ("l2nodal", "H1semi")}
+    summary = format_summary([study])
+    assert "H1semi" in summary and "(" not in summary
+
+
 @pytest.mark.slow
 def test_text_stays_text_in_csv_file_names_and_the_terminal(hostile, tmp_path):
     files = write_reports(hostile, tmp_path / "out")
@@ -58,12 +73,15 @@ def test_text_stays_text_in_csv_file_names_and_the_terminal(hostile, tmp_path):
 @pytest.mark.slow
 @pytest.mark.skipif(not (shutil.which("pdflatex") and shutil.which("pdftotext")), reason="needs TeX and poppler")
 def test_the_latex_report_compiles_and_keeps_text_as_text(hostile, tmp_path):
+    hostile.studies[0].notes = ["a/" * 500]
     write_reports(hostile, tmp_path, ["tex"])
     command = ["pdflatex", "-interaction=nonstopmode", "-halt-on-error", "report.tex"]
     done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, errors="replace")
-    assert done.returncode == 0, done.stdout
+    assert done.returncode == 0 and "Overfull" not in done.stdout, done.stdout
     text = subprocess.check_output(["pdftotext", tmp_path / "report.pdf", "-"], text=True)
     assert "& 50%" in text and "input{x}" in text
+    assert "3. x2y2z2 P2, β = 1000" in text and "Figure 1." in text and "Table 1." in text
+    assert "beta" not in text and "Linf" not in text
     assert (tmp_path / "tables" / "summary.tex").read_text().startswith("\\begin{tabular}")
 
 

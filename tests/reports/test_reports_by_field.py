@@ -79,9 +79,9 @@ def test_each_field_has_its_plots_and_the_folder_knows_them(sound, mixed, tmp_pa
     files = {file.relative_to(folder).as_posix() for file in write_reports(records, folder, ["svg", "html", "csv"])}
     plots = [f"{field}-{plot}" for field in "up" for plot in ("errors", "order-history", "constant-history")]
     assert {f"plots/flow_P1-P0_nu_0_5-{plot}.svg" for plot in plots} <= files == set(own_files(folder))
-    assert "H1: not judged" in (folder / "plots" / "flow_P1-P0_nu_0_5-p-errors.svg").read_text()
+    assert "H¹: not judged" in (folder / "plots" / "flow_P1-P0_nu_0_5-p-errors.svg").read_text()
     page = (folder / "report.html").read_text()
-    assert "<mi>ν</mi>" in page and "|error| in p on the finest level" in page
+    assert "<mi>ν</mi>" in page and "The size of the error in p on the finest level" in page
 
 
 def test_the_data_that_a_pressure_is_offered_are_no_condition(sound):

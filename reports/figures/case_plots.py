@@ -1,0 +1,88 @@
+"""The elements of a case together, against the size and against the unknowns, with slope triangles."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+
+from ...verification.record import Status, StudyResult
+from ..names import norm_name, variant_name
+from ..tables import measured_norms, parts_of
+from .chart import COLOURS, DASHED, GREY, Chart, Curve, at_sizes, decades, logarithms
+from .study_plots import Figure, error_label, field_prefixes
+
+MOST_STUDIES = 12
+"""In one plot. Its legend has room for no more."""
+_PREFERRED_NORMS = ("L2", "H1")
+_TRIANGLE_GAP = 0.05
+"""Below the curves, as a share of their height."""
+
+
+@dataclass(frozen=True)
+class _Series:
+    label: str
+    colour: str
+    marker: int
+    part: StudyResult
+
+
+def plots_of_case(studies: Sequence[StudyResult]) -> Iterator[Figure]:
+    """They must refine the same variable. Those that are exact would only show their round-off."""
+    inexact = [study for study in studies if study.status != Status.EXACT] or list(studies)
+    elements = list(dict.fromkeys(study.element for study in inexact))
+    variants = list(dict.fromkeys(variant_name(study, inexact) for study in inexact))
+    fields = list(dict.fromkeys(field for study in inexact for field in parts_of(study)))
+    for field, prefix in field_prefixes(fields).items():
+        series = []
+        for study in inexact:
+            if part := parts_of(study).get(field):
+                element, variant = elements.index(study.element), variants.index(variant_name(study, inexact))
+                colour = COLOURS[(element if len(elements) > 1 else variant) % len(COLOURS)]
+                label = " ".join(filter(None, [study.element, variants[variant]])) or study.case
+                series.append(_Series(label, colour, variant if len(variants) > 1 else element, part))
+        first = series[0].part
+        caption = f"The {error_label(first, field)} against {first.variable}. The triangles show the expected orders"
+        yield Figure(f"{prefix}elements", caption, _chart(series, field, by_unknowns=False).drawn())
+        if first.variable == "h" and first.dim:
+            caption = f"The {error_label(first, field)} against the unknowns, where order p has the slope p/{first.dim}"
+            yield Figure(f"{prefix}unknowns", caption, _chart(series, field, by_unknowns=True).drawn())
+
+
+def _chart(series: Sequence[_Series], field: str, by_unknowns: bool) -> Chart:
+    first = series[0].part
+    judged = list(first.orders) or measured_norms(first)
+    norms = [norm for norm in _PREFERRED_NORMS if norm in judged] or judged[:1]
+    longest = max((own.part.levels for own in series), key=len)
+    ticks = decades if by_unknowns else at_sizes([level.h for level in longest])
+    chart = Chart("unknowns" if by_unknowns else first.variable, error_label(first, field), ticks, decades)
+    lowest: dict[float, Curve] = {}  # by order
+    for own in series:
+        x = logarithms(level.dofs if by_unknowns else level.h for level in own.part.levels)
+        for n, norm in enumerate(norms):
+            y = logarithms(level.errors.get(norm) for level in own.part.levels)
+            curve = Curve(x, y, own.colour, own.marker)
+            chart.curves.append(replace(curve, hollow=True, dashes=DASHED) if n else replace(curve, label=own.label))
+            order = own.part.orders.get(norm)
+            if order and order.status != Status.EXACT and len(x) > 1 and math.isfinite(sum(x[-2:] + y[-2:])):
+                lowest[order.expected] = min(lowest.get(order.expected, curve), curve, key=lambda c: c.y[-1])
+    values = [y for curve in chart.curves for piece in curve.pieces for _, y in piece]
+    for order, curve in lowest.items():
+        slope = -order / (first.dim or 1) if by_unknowns else order
+        _add_triangle(chart, curve, slope, _TRIANGLE_GAP * (max(values) - min(values)))
+    for n, norm in enumerate(norms):
+        chart.curves.append(Curve([], [], GREY, dashes=DASHED if n else (), label=norm_name(norm)))
+    return chart
+
+
+def _add_triangle(chart: Chart, curve: Curve, slope: float, gap: float) -> None:
+    """Under the middle of the curve's last step, with its slope written beside its upright side."""
+    (coarse, fine), x = curve.x[-2:], (curve.x[-2] + curve.x[-1]) / 2
+    half = abs(coarse - fine) / 4
+    rise, y = slope * half, (curve.y[-2] + curve.y[-1]) / 2 - gap
+    (low_x, low_y), (high_x, high_y) = sorted([(x - half, y - rise), (x + half, y + rise)], key=lambda point: point[1])
+    chart.curves.append(Curve([low_x, high_x, high_x, low_x], [low_y, low_y, high_y, low_y], GREY))
+    chart.notes.append(((high_x, y), _written(abs(slope)), high_x > low_x))
+
+
+def _written(slope: float) -> str:
+    thirds = round(3 * slope)
+    return f"{thirds}/3" if thirds % 3 and math.isclose(thirds, 3 * slope) else f"{slope:.3g}"
