@@ -17,6 +17,7 @@ from ..cases.errors import InputError
 from ..cases.names import LANGUAGE_NAMES
 from ..reports.folder import PREVIOUS, RECORD, is_among, set_aside
 from . import options
+from .console import coloured, say, showing_progress
 from .process import escape_what_cannot_be_printed, interrupt_on_signals, leave, print_file, print_json, tune_process
 
 _EXIT_FAIL = 1
@@ -34,20 +35,14 @@ app = typer.Typer(
 )
 
 
-def _say(line: str) -> None:
-    from ..reports.tables import printable
-
-    print(printable(line), file=sys.stderr, flush=True)
-
-
 def _publish(results: Any, out: Path, formats: list[str] | str | None, verbose: bool) -> None:
     """The table comes first, so that a folder that cannot be written does not lose it."""
     from ..reports import format_results, write_reports
 
     with suppress(BrokenPipeError):
-        print(format_results(results, verbose), flush=True)
+        print(coloured(format_results(results, verbose)), flush=True)
     write_reports(results, out, formats)
-    _say(f"Reports: {out}")
+    say(f"Reports: {out}")
 
 
 def _conclude(work: Callable[[], Any], publish: Callable[[Any], Any]) -> None:
@@ -59,7 +54,7 @@ def _conclude(work: Callable[[], Any], publish: Callable[[Any], Any]) -> None:
             try:
                 publish(finished)
             except InputError as unwritten:
-                _say(f"femverify: {unwritten}")
+                say(f"femverify: {unwritten}")
         raise
     raise typer.Exit(publish(results).status.exit_code)
 
@@ -74,7 +69,7 @@ def _baseline(file: Path | None, out: Path) -> Any:
         from ..verification.record import Results
 
         if is_among(file, [own_record]) and not file.exists() and kept.exists():
-            _say(f"The last run left no {file}, so the baseline is {kept}.")
+            say(f"The last run left no {file}, so the baseline is {kept}.")
             file = kept
         return Results.load(file)
     finally:
@@ -87,7 +82,7 @@ def _whole_catalogue(named: list[str], has_solver: bool) -> list[str]:
 
     unfit = catalogue_systems() if has_solver else catalogue_for_other_solvers()
     if left_out := [name for name in unfit if name not in map(str.lower, named)]:
-        _say(f"--all leaves out {', '.join(left_out)}: each needs a solver of its own.")
+        say(f"--all leaves out {', '.join(left_out)}: each needs a solver of its own.")
     return [name for name in catalogue_names() if name not in unfit]
 
 
@@ -106,9 +101,17 @@ class _Reporting(TyperCommand):
             raise
 
 
-@app.command(cls=_Reporting)
+class _Run(_Reporting):
+    def format_options(self, ctx: Any, formatter: Any) -> None:
+        lines = {flag.opts[0]: line for flag in self.get_params(ctx) if (line := flag.get_help_record(ctx))}
+        for title, flags in options.GROUPS_OF_RUN.items():
+            with formatter.section(title):
+                formatter.write_dl([lines[flag] for flag in flags.split()])
+
+
+@app.command(cls=_Run)
 def run(
-    cases: Annotated[list[str] | None, typer.Argument(metavar="[CASE|FILE.toml]...")] = None,
+    cases: Annotated[list[str] | None, typer.Argument(metavar="CASE|FILE.toml")] = None,
     everything: Annotated[bool, typer.Option("--all", help="Run all the catalogue that the solver is for.")] = False,
     solver: Annotated[str | None, typer.Option(metavar="FILE.py:FUNCTION", help="Your Python solver.")] = None,
     element: options.Elements = None,
@@ -151,7 +154,7 @@ def run(
     names = cases or []
     if everything:
         names = _whole_catalogue(names, has_solver=solver is not None) + names
-    work = partial(
+    solve = partial(
         run,
         *dict.fromkeys(names),
         elements=options.split(element),
@@ -171,8 +174,11 @@ def run(
         scheduler=scheduler,
         cache=None if no_cache else out / "cache",
         vtu=out / "vtu" if vtu else None,
-        progress=_say,
     )
+
+    def work() -> Any:
+        with showing_progress(verbose) as progress:
+            return solve(progress=progress)
 
     def publish(results: Any) -> Any:
         if earlier:
@@ -206,7 +212,7 @@ def solvers(
         _publish(results, out, chosen, verbose=True)
         return results
 
-    work = partial(study_solvers, case, elements=elements, parameters=parameters, h=sizes, dim=dim, progress=_say)
+    work = partial(study_solvers, case, elements=elements, parameters=parameters, h=sizes, dim=dim, progress=say)
     _conclude(work, publish)
 
 
@@ -231,7 +237,7 @@ def audit(
         h=options.split(h),
         dim=dim,
         thresholds=not no_thresholds,
-        progress=_say if sys.stderr.isatty() else None,
+        progress=say if sys.stderr.isatty() else None,
     )
     if as_json:
         print_json(result.model_dump_json(indent=1))
@@ -288,10 +294,10 @@ def check(
     if out or formats:
         write_reports(results, out or options.DEFAULT_OUT, formats)
     if as_json:
-        _say("\n".join(dict.fromkeys(note for study in results.studies for note in study.notes)))
+        say("\n".join(dict.fromkeys(note for study in results.studies for note in study.notes)))
         print_json(results.to_json())
     else:
-        print(format_results(results, verbose=True))
+        print(coloured(format_results(results, verbose=True)))
     raise typer.Exit(results.status.exit_code)
 
 
@@ -393,15 +399,15 @@ def main() -> None:
     try:
         app()
     except (InputError, OSError) as error:
-        _say(f"femverify: {error}")
+        say(f"femverify: {error}")
         leave(_EXIT_BAD_INPUT)
     except MemoryError:
-        _say("femverify: out of memory; try --jobs 1 or larger h")
+        say("femverify: out of memory; try --jobs 1 or larger h")
         leave(_EXIT_BAD_INPUT)
     except Exception:
         # Python's own exit code, 1, would read as a verdict.
         traceback.print_exc()
-        _say("femverify: this is a fault in femverify itself, and no verdict")
+        say("femverify: this is a fault in femverify itself, and no verdict")
         leave(_EXIT_OWN_FAULT)
     except SystemExit as done:
         leave(done.code if isinstance(done.code, int) else 1)

@@ -18,6 +18,7 @@ from ..studies.study import Study
 from ..trouble import Trouble
 from ..writing import VTU_CONTENT, content_matches, not_ours, write_files
 from .ladder import Budget, Ladder
+from .progress import Progress
 from .store import Store
 from .tasks import Outcome, Task
 from .threads import Threads
@@ -118,9 +119,10 @@ class Campaign:
             self.troubles[study] = trouble
             self._say(study, "not finished")
 
-    def _say(self, study: Study, line: str) -> None:
+    def _say(self, study: Study, line: str, stored: bool = False) -> None:
         if self.progress:
-            self.progress(f"{study.label}: {line}")
+            ladders = [ladder for own, ladder in self._ladders.items() if own not in self.troubles]
+            self.progress(Progress.of(f"{study.label}: {line}", ladders, stored))
 
     def _do_pending_steps(self) -> None:
         pool = self.threads
@@ -177,7 +179,7 @@ class Campaign:
             self._write_vtu(study, ladder.all_steps.index(task.step) + 1, outcome._vtu)
             outcome._vtu = None
         if not task.step.is_control:
-            self._say(study, _described(outcome, stored))
+            self._say(study, _described(outcome, stored), stored)
 
     def _write_vtu(self, study: Study, number: int, content: bytes) -> None:
         assert self.vtu
