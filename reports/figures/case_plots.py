@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from ...verification.record import Status, StudyResult
 from ..names import norm_name, variant_name
 from ..tables import measured_norms, parts_of
-from .chart import COLOURS, DASHED, GREY, Chart, Curve, at_sizes, decades, logarithms
+from .chart import COLOURS, DASHED, GREY, LARGEST, Chart, Curve, at_sizes, decades, logarithms
 from .study_plots import Figure, error_label, field_prefixes
 
 MOST_STUDIES = 12
@@ -62,7 +62,8 @@ def _chart(series: Sequence[_Series], field: str, by_unknowns: bool) -> Chart:
             curve = Curve(x, y, own.colour, own.marker)
             chart.curves.append(replace(curve, hollow=True, dashes=DASHED) if n else replace(curve, label=own.label))
             order = own.part.orders.get(norm)
-            if order and order.status != Status.EXACT and len(x) > 1 and math.isfinite(sum(x[-2:] + y[-2:])):
+            has_last_step = len(x) > 1 and math.isfinite(sum(x[-2:] + y[-2:]))
+            if order and order.status != Status.EXACT and has_last_step and 0 < order.expected < LARGEST:
                 lowest[order.expected] = min(lowest.get(order.expected, curve), curve, key=lambda c: c.y[-1])
     values = [y for curve in chart.curves for piece in curve.pieces for _, y in piece]
     for order, curve in lowest.items():

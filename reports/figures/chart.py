@@ -14,6 +14,8 @@ DASHED, DOTTED = (4, 2), (1, 2)
 WIDTH, HEIGHT = 420, 245
 _LOW, _HIGH = (48, 34), (275, 237)
 """The corners of the axes. The legend stands to their right."""
+LARGEST = 1e6
+"""Far beyond any logarithm, degree or order, and far from overflowing."""
 _MARGIN = 0.06
 _RIM = 1.4
 """By this, markers that others would hide are larger."""
@@ -36,7 +38,7 @@ Ticker = Callable[[float, float], Ticks]
 
 @dataclass(frozen=True)
 class Curve:
-    """A point that is not a number breaks the line."""
+    """A point that is not a number, or beyond `LARGEST`, breaks the line."""
 
     x: Sequence[float]
     y: Sequence[float]
@@ -49,8 +51,12 @@ class Curve:
 
     @property
     def pieces(self) -> list[list[Point]]:
-        runs = itertools.groupby(zip(self.x, self.y, strict=True), key=lambda point: math.isfinite(sum(point)))
-        return [list(points) for is_finite, points in runs if is_finite]
+        runs = itertools.groupby(zip(self.x, self.y, strict=True), key=_is_drawn)
+        return [list(points) for is_drawn, points in runs if is_drawn]
+
+
+def _is_drawn(point: Point) -> bool:
+    return abs(point[0]) < LARGEST and abs(point[1]) < LARGEST
 
 
 @dataclass
@@ -86,7 +92,7 @@ class Chart:
         for n, (curve, piece) in enumerate(placed):
             above = sum(_hides(later, piece) for other, later in placed[n + 1 :] if other.marker is not None)
             _draw_curve(drawing, curve, piece, MARKER_RADIUS + _RIM * min(above, 2))
-        for point, text, to_the_right in self.notes:
+        for point, text, to_the_right in (note for note in self.notes if _is_drawn(note[0])):
             x, y = place(point)
             x += 3 if to_the_right else -3
             drawing.text((x, y - FONT_SIZE / 3), text, "start" if to_the_right else "end", colour=GREY)
@@ -176,7 +182,7 @@ def round_numbers(low: float, high: float, most: int = 6) -> Ticks:
 
 def at_sizes(sizes: Sequence[float]) -> Ticker:
     """For an axis of logarithms: some of the levels' own sizes."""
-    shown = sizes[:: (len(sizes) - 1) // MOST_X_TICKS + 1]
+    shown = sizes[:: math.ceil(len(sizes) / MOST_X_TICKS) or 1]
     texts = [f"{size:.3g}" if size < _WHOLE_SIZES else f"{size:.0f}" for size in shown]
     return lambda low, high: list(zip(logarithms(shown), texts, strict=True))
 

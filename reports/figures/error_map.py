@@ -20,21 +20,22 @@ _FRAME = 14
 _STRIP, _THINNEST = 30, 24
 _SIDE_COLOUR = "#1b4f8a"
 _MOST_SIDES = 12
+_LARGEST = 1e100
 
 
 def error_map_of(study: StudyResult) -> Figure:
     pixels = study.levels[-1].error_map if study.levels else None
-    if pixels is None:
+    if pixels is None or not _has_extent(pixels):
         return Figure("map", "", None)
     field, largest = mapped_error(study)
     drawing, is_flat = Drawing(WIDTH, HEIGHT), len(pixels.low) == 1
     low, high = np.array([*pixels.low, 0][:2]), np.array([*pixels.high, 1][:2])
     room = np.array(_ROOM) - 2 * _FRAME
-    extent = np.where(high > low, high - low, 1)
+    extent = high - low
     size = np.array([room[0], _STRIP]) if is_flat else np.maximum(extent * (room / extent).min(), _THINNEST)
 
     def place(point: Point) -> Point:
-        x, y = np.array(_LOW) + _FRAME + (np.array(point) - low) / extent * size
+        x, y = np.array(_LOW) + _FRAME + (np.clip(point, low, high) - low) / extent * size
         return float(x), float(y)
 
     _draw_pixels(drawing, pixels, place(tuple(low)), size)
@@ -50,6 +51,11 @@ def error_map_of(study: StudyResult) -> Figure:
     _draw_bar(drawing, corner[0] + 14, largest, error_label(study, field))
     along_z = ", the largest along z" if study.dim == 3 else ""
     return Figure("map", f"The size of the {error_label(study, field)} on the finest level{along_z}", drawing)
+
+
+def _has_extent(pixels: ErrorMap) -> bool:
+    ranges = zip(pixels.low, pixels.high, strict=True)
+    return bool(pixels.low) and all(1 / _LARGEST < high - low < _LARGEST for low, high in ranges)
 
 
 def _draw_pixels(drawing: Drawing, pixels: ErrorMap, origin: Point, size: np.ndarray) -> None:

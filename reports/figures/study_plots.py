@@ -7,11 +7,24 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...verification.identity import file_stems
-from ...verification.record import Measurement, Status, StudyResult
+from ...verification.record import Measurement, Order, Status, StudyResult
 from ..history import History
 from ..names import norm_name
 from ..tables import NOT_JUDGED, is_judged, measured_norms, norms_of, parts_of, unjudged_norms
-from .chart import DASHED, DOTTED, GREY, Chart, Curve, Ticks, at_sizes, decades, logarithms, round_numbers, style
+from .chart import (
+    DASHED,
+    DOTTED,
+    GREY,
+    LARGEST,
+    Chart,
+    Curve,
+    Ticks,
+    at_sizes,
+    decades,
+    logarithms,
+    round_numbers,
+    style,
+)
 from .drawing import Drawing
 
 _MOST_DATE_TICKS = 5
@@ -72,6 +85,10 @@ def _error_curves(study: StudyResult, scaled: bool) -> list[tuple[int, str, str,
     return found
 
 
+def _has_slopes(order: Order) -> bool:
+    return max(abs(order.observed or 0), abs(order.expected)) < LARGEST
+
+
 def _errors(study: StudyResult, field: str, scaled: bool) -> Chart:
     """Each norm's errors against the size, with its fitted line. Levels left out of the fit are hollow."""
     h = [level.h for level in study.levels]
@@ -81,7 +98,7 @@ def _errors(study: StudyResult, field: str, scaled: bool) -> Chart:
     for n, norm, label, y in _error_curves(study, scaled):
         order = study.orders.get(norm)
         used = np.isin(np.arange(len(h)), order.levels) if order and order.levels else np.ones(len(h), dtype=bool)
-        if order and order.observed is not None and not np.isnan(y[used]).all():
+        if order and order.observed is not None and _has_slopes(order) and not np.isnan(y[used]).all():
             line = np.nanmean(y[used] - order.observed * x[used]) + order.observed * x[used]
             chart.curves.append(Curve(x[used].tolist(), line.tolist(), style(n)[0]))
             offset = float(np.nanmin(y - order.expected * x))
@@ -138,7 +155,7 @@ def _over_time(study: StudyResult, field: str, history: History, constants: bool
 
     def value(old: StudyResult | None, norm: str) -> float:
         order = old.orders.get(norm) if old else None
-        if old is None or order is None or order.observed is None:
+        if not (old and old.levels and order) or order.observed is None:
             return math.nan
         finest = old.levels[-1]
         if constants:

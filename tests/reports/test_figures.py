@@ -101,3 +101,16 @@ def test_the_pdf_shows_shapes_and_letters_where_they_were_put(tmp_path):
     rows, columns = np.nonzero(pixels[..., 0] < 0.5)
     assert not done.stderr and pixels[30, 10].tolist() == [1, 0, 0]
     assert 70 < columns.min() < 80 and columns.max() > 96 and 6 < rows.min() < rows.max() < 18
+
+
+@pytest.mark.parametrize("damage", ["no level", "huge order", "endless map"])
+def test_a_study_with_little_to_draw_still_has_its_figures(document, damage):
+    study = document.results.studies[0].model_copy(deep=True)
+    if damage == "no level":
+        study.levels, study.orders = [], {}
+    elif damage == "huge order":
+        study.orders["L2"].expected = 1e308
+    else:
+        study.levels[-1].error_map.high[0] = np.inf
+    images = document_of(Results.of([study])).images
+    assert images and not any(b"nan," in image.svg or b"inf," in image.svg for image in images)
