@@ -26,6 +26,8 @@ _MARK = "FEMVERIFY_PROCESS"
 _GUARD = 'read -r group; read -r never; [ -n "$group" ] && kill -s KILL -- "-$group"; exec "$@"'
 """A shell script. It learns a process group, waits for the end of its input, kills the group and runs its arguments."""
 _running: dict[str, subprocess.Popen[bytes]] = {}
+STOPPED = "was stopped at"
+"""In the message of a process that has met a limit."""
 
 
 class ProcessError(RuntimeError):
@@ -138,7 +140,7 @@ class Running:
             limit = (
                 f"the time limit of {timeout:g} s" if late else f"the limit of {MAX_LOG_BYTES // 2**20} MB of output"
             )
-            raise ProcessError(f"was stopped at {limit}.{tail()}")
+            raise ProcessError(f"{STOPPED} {limit}.{tail()}")
         if code > 0:
             raise ProcessError(f"exited with code {code}.{tail()}")
         if code < 0:

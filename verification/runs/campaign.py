@@ -10,7 +10,6 @@ from pathlib import Path
 
 from ...cases.errors import InputError
 from ...solver.meshes.mesh import Mesh
-from ...solver.workers import Worker
 from ..identity import file_stems
 from ..record import Level, StudyResult
 from ..studies.levels import Failure, check_size, steps
@@ -18,12 +17,11 @@ from ..studies.study import Study
 from ..trouble import Trouble
 from ..writing import VTU_CONTENT, content_matches, not_ours, write_files
 from .ladder import Budget, Ladder
+from .named_solvers import OWN_PROCESSES, Workers
 from .progress import Progress
 from .store import Store
 from .tasks import Outcome, Task
 from .threads import Threads
-
-_WORKERS_PER_JOB = 2
 
 
 @dataclass
@@ -43,7 +41,7 @@ class Campaign:
         self.other_troubles: list[Trouble] = []
         """Those of no one study, such as a cache that cannot be written."""
         self._ladders: dict[Study, Ladder] = {}
-        self._workers: dict[Study, Worker] = {}
+        self._workers = Workers(self.threads.jobs)
         self._stems = dict(zip(self.studies, file_stems(study.label for study in self.studies), strict=True))
         self._vtu_files: dict[Study, dict[str, str]] = defaultdict(dict)
 
@@ -55,14 +53,13 @@ class Campaign:
                 check_size(study, None, here=not self.scheduler)
         try:
             while self._open():
-                self._keep_workers()
+                self._workers.keep(() if self.scheduler else self._open())
                 self._do_pending_steps()
                 for study in self._open():
                     with self._guarding(study):
-                        self._ladders[study].advance()
+                        self._advance(self._ladders[study])
         finally:
-            for worker in self._workers.values():
-                worker.stop()
+            self._workers.keep(())
         if self.store:
             self.store.drop_old()
         return {study: self._result(study) for study in self.studies}
@@ -92,20 +89,13 @@ class Campaign:
     def _open(self) -> list[Study]:
         return [study for study in self.studies if study not in self.troubles and not self._ladders[study].result]
 
-    def _needs_worker(self, study: Study) -> bool:
-        return bool(study.case.solver and isinstance(study.case.solver.python, str) and not self.scheduler)
-
-    def _keep_workers(self) -> None:
-        """One process for each study of a named solver, so that no state passes between studies.
-
-        Each holds memory until its study ends, so only a few more studies are under way than there are cores.
-        """
-        wanted = list(filter(self._needs_worker, self._open()))[: _WORKERS_PER_JOB * self.threads.jobs]
-        for study in self._workers.keys() - wanted:
-            self._workers.pop(study).stop()
-        for study in wanted:
-            if study not in self._workers:
-                self._workers[study] = Worker(preload=f"{__package__}.performing")
+    def _advance(self, ladder: Ladder) -> None:
+        ladder.advance()
+        study, result = ladder.study, ladder.result
+        if result and study in self._workers.stateful:
+            result.notes.append(OWN_PROCESSES)
+        elif result and not result.status.ok and self._workers.state_may_be_to_blame(ladder, self.threads.meshes):
+            self._ladders[study] = Ladder(study, ladder.steps, self.budget)
 
     @contextmanager
     def _guarding(self, study: Study) -> Iterator[None]:
@@ -147,7 +137,7 @@ class Campaign:
         """The pending steps. The built-in solver's studies share a task if their element and exact solution agree."""
         groups = defaultdict(list)
         for study in self._open():
-            if self._needs_worker(study) and study not in self._workers:
+            if not self.scheduler and self._workers.must_wait(study):
                 continue
             with self._guarding(study):
                 together = study if study.case.solver else (study.element, study.exact_key)
@@ -155,7 +145,7 @@ class Campaign:
                     groups[step, together].append(study)
         vtu = bool(self.vtu)
         return [
-            Task(step, tuple(studies), vtu and not step.is_control, self._workers.get(studies[0]))
+            Task(step, tuple(studies), vtu and not step.is_control, self._workers.by_study.get(studies[0]))
             for (step, _), studies in groups.items()
         ]
 

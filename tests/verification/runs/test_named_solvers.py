@@ -1,0 +1,62 @@
+"""The process in which a named Python solver runs."""
+
+import psutil
+import pytest
+
+from femverify.cases import Case
+from femverify.verification import run
+from femverify.verification.runs.named_solvers import OWN_PROCESSES
+
+SOLVER = """
+import os, time
+import numpy as np
+calls = []
+open(__file__ + ".log", "a").write(f"{{os.getpid()}}\\n")
+
+def solve(problem, mesh, element):
+    calls.append(mesh)
+    (x,), k = mesh.points.T, problem.parameters["k"]
+    u = np.exp(k*x) + mesh.h**2 * np.sin(np.pi*x)
+    {line}
+    return mesh.points, u
+"""
+
+
+def studies_with(line, folder, k=(1,), timeout=60):
+    """With the processes that loaded the solver."""
+    (file := folder / "solver.py").write_text(SOLVER.format(line=line))
+    case = Case(
+        exact="exp(k*x)",
+        parameters={"k": list(k)},
+        mesh={"domain": "interval", "h": ["1/8", "1/16", "1/32"]},
+        solver={"python": f"{file}:solve", "timeout": timeout},
+    )
+    return run(case, refine=False, jobs=1).studies, list(map(int, (folder / "solver.py.log").read_text().split()))
+
+
+@pytest.mark.slow
+def test_each_study_has_one_process_that_ends_with_the_run(tmp_path):
+    studies, processes = studies_with("assert len(calls) == round(np.log2(1/mesh.h)) - 2", tmp_path, k=(1, 2, 3))
+    assert [study.status for study in studies] == ["pass"] * 3 and len(set(processes)) == len(processes) == 3
+    assert not any(map(psutil.pid_exists, processes)) and OWN_PROCESSES not in studies[0].notes
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("line", "words"), [("os.abort()", "signal 6"), ("time.sleep(99)", "was stopped at")])
+def test_a_crash_or_a_hang_costs_only_its_study(line, words, tmp_path):
+    (failed, passed), _ = studies_with(f"if k == 1 and mesh.h < 0.1: {line}", tmp_path, k=(1, 2), timeout=12)
+    assert (failed.status, passed.status) == ("fail", "pass") and words in failed.message
+    assert OWN_PROCESSES not in failed.notes
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("line", ["assert len(calls) < 3", "len(calls) > 1 and os.abort()", "u *= len(calls)"])
+def test_a_sound_solver_that_works_only_in_a_new_process_passes(line, tmp_path):
+    (study,), _ = studies_with(line, tmp_path)
+    assert study.status == "pass" and OWN_PROCESSES in study.notes
+
+
+@pytest.mark.slow
+def test_a_broken_solver_is_not_excused(tmp_path):
+    (study,), processes = studies_with("u += np.sin(np.pi*x)", tmp_path)
+    assert study.status == "fail" and OWN_PROCESSES not in study.notes and len(processes) == 2
