@@ -2,6 +2,7 @@
 
 import html
 from collections.abc import Callable, Mapping
+from functools import lru_cache
 from typing import TYPE_CHECKING, Any
 
 from ..cases.errors import InputError
@@ -32,20 +33,25 @@ _DEEPEST_FORMULA = 16
 """In operations within each other. Each bracket around a fraction may double the height, which TeX limits too."""
 
 
-def _definitions(statement: Statement, printed: Callable[[Any], str]) -> list[tuple[str, str]]:
+@lru_cache(maxsize=256)
+def _parsed(rows: tuple[tuple[str, ...], ...]) -> Any:
+    """A scalar or a matrix, or None if it cannot be shown. Studies and formats share it."""
     import sympy  # slow to load, and a checked table has no problem to show
 
     from ..cases.formulas.grammar import VARIABLES, parse
 
-    found = []
-    for name, letter in _LETTERS.items():
-        try:
-            matrix = sympy.Matrix([[parse(text) for text in row] for row in statement.formulas.get(name, [])])
-        except (InputError, ValueError):
-            continue
-        if len(matrix) and matrix.free_symbols <= set(VARIABLES):
-            found.append((letter, printed(matrix[0] if len(matrix) == 1 else matrix)))
-    return found
+    try:
+        matrix = sympy.Matrix([[parse(text) for text in row] for row in rows])
+    except (InputError, ValueError):
+        return None
+    if not (len(matrix) and matrix.free_symbols <= set(VARIABLES)):
+        return None
+    return matrix[0] if len(matrix) == 1 else matrix
+
+
+def _definitions(statement: Statement, printed: Callable[[Any], str]) -> list[tuple[str, str]]:
+    found = {letter: _parsed(tuple(map(tuple, statement.formulas.get(name, [])))) for name, letter in _LETTERS.items()}
+    return [(letter, printed(formula)) for letter, formula in found.items() if formula is not None]
 
 
 def _sides(boundary: Mapping[str, str], robin: Mapping[str, str]) -> list[str]:

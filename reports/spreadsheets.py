@@ -1,10 +1,15 @@
 """Results as CSV, and as tables for gnuplot."""
 
+import csv
+import io
 from typing import Any
 
+from ..verification.rows import FIRST_COLUMNS, Row, error_rows, measurement_rows, order_rows
 from .document import Document
 from .folder import dat_mark
 from .tables import measured_norms, printable
+
+_EXACT_INTEGERS = 2**53
 
 
 def _inert(cell: Any) -> Any:
@@ -16,15 +21,30 @@ def _inert(cell: Any) -> Any:
     return printable(cell)
 
 
+def _cells(values: list[Any]) -> list[Any]:
+    """Of one column, whose numbers have a decimal point only if one of them needs it."""
+    given = [value for value in values if value is not None]
+    if not all(isinstance(value, int | float) for value in given):
+        return list(map(_inert, values))
+    kind = int if all(value % 1 == 0 and abs(value) < _EXACT_INTEGERS for value in given) else float
+    return [None if value is None else kind(value) for value in values]
+
+
+def _csv(rows: list[Row]) -> str:
+    """Without pandas, which takes as long to load as all the other reports take to write."""
+    names = list(dict.fromkeys([*FIRST_COLUMNS, *(name for row in rows for name in row)]))
+    columns = [[_inert(name), *_cells([row.get(name) for row in rows])] for name in names]
+    text = io.StringIO()
+    csv.writer(text, lineterminator="\n").writerows(zip(*columns, strict=True))
+    return text.getvalue()
+
+
 def csv_files(document: Document) -> dict[str, str]:
     results = document.results
-    frames = {"errors.csv": results.errors_frame(), "orders.csv": results.orders_frame()}
+    files = {"errors.csv": _csv(error_rows(results)), "orders.csv": _csv(order_rows(results))}
     if any(study.measurements for study in results.studies):
-        frames["measurements.csv"] = results.measurements_frame()
-    return {
-        name: frame.map(_inert).rename(columns=_inert).convert_dtypes().to_csv(index=False, lineterminator="\n")
-        for name, frame in frames.items()
-    }
+        files["measurements.csv"] = _csv(measurement_rows(results))
+    return files
 
 
 def dat_files(document: Document) -> dict[str, str]:

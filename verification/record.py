@@ -361,60 +361,18 @@ class Results(Entry):
 
     def errors_frame(self) -> "pandas.DataFrame":
         """A row per level."""
-        rows = []
-        for study in self.studies:
-            for level in study.levels:
-                sizes = level.model_dump(include={"h", "requested_h", "dt", "cells", "vertices", "dofs", "quality"})
-                if level.degree is not None:
-                    sizes["degree"] = level.degree
-                if level.coarser_h:
-                    sizes["difference_from_h"] = level.coarser_h
-                scaled = {f"{norm}_over_H2": value for norm, value in level.scaled_errors.items()}
-                rows.append((study, sizes | level.errors | scaled))
-        return self._frame(rows)
+        from .rows import error_rows, frame  # which is built on this module
+
+        return frame(error_rows(self))
 
     def orders_frame(self) -> "pandas.DataFrame":
         """A row per study and norm. If any study has [fields], the column `field` tells whose norm it is."""
-        rows, has_fields = [], any(study.fields for study in self.studies)
-        for study in self.studies:
-            for norm, order in study.orders.items():
-                low, high = order.interval or (None, None)
-                row = {
-                    "norm": norm,
-                    "expected": order.expected,
-                    "observed": order.observed,
-                    "low": low,
-                    "high": high,
-                    "levels": len(order.levels),
-                    "status": order.status.value,
-                    "message": order.message,
-                }
-                rows.append((study, {"field": field_of(study, norm)} | row if has_fields else row))
-        return self._frame(rows)
+        from .rows import frame, order_rows
+
+        return frame(order_rows(self))
 
     def measurements_frame(self) -> "pandas.DataFrame":
         """A row per value of the figures other than errors."""
-        return self._frame(
-            (study, {"h": level.h, "dofs": level.dofs, "quantity": m.title, "column": name, "value": value})
-            for study in self.studies
-            for m in study.measurements
-            for name, values in m.columns.items()
-            for level, value in zip(study.levels, values, strict=True)
-        )
+        from .rows import frame, measurement_rows
 
-    def _frame(self, rows: Iterable[tuple[StudyResult, dict[str, Any]]]) -> "pandas.DataFrame":
-        """Each row after the columns that tell its study. A parameter named like another column gets a prefix."""
-        import pandas  # slow to load
-
-        rows = list(rows)
-        taken = {"case", "element", *(column for _, row in rows for column in row)}
-        names = {
-            n: f"parameter_{n}" if n in taken else n for study in self.studies for n in study.parameters | study.options
-        }
-        records = [
-            {"case": study.alias or study.case, "element": study.element}
-            | {column: (study.parameters | study.options).get(name) for name, column in names.items()}
-            | row
-            for study, row in rows
-        ]
-        return pandas.DataFrame(records) if records else pandas.DataFrame(columns=pandas.Index(["case", "element"]))
+        return frame(measurement_rows(self))
