@@ -37,8 +37,9 @@ $(OLDEST)/installed: pyproject.toml .ci/lower-bounds.py
 nightly: setup  ## the catalogue on deeper levels, against the last good record
 	sh .ci/nightly
 
-bench: setup  ## against NGSolve and scikit-fem
+bench: setup  ## what the reports and a named solver cost, and the time against NGSolve and scikit-fem
 	$(BIN)/python -m pip install --quiet --editable '.[peers]'
+	$(BIN)/python benchmarks/waiting.py
 	$(BIN)/python benchmarks/run.py
 	$(BIN)/python benchmarks/systems.py
 

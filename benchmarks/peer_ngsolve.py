@@ -1,4 +1,9 @@
-"""The campaign in NGSolve, on all cores, with matrices and loads shared between the values of β."""
+"""The campaign in NGSolve, on all cores, with matrices and loads shared between the values of β.
+
+With --continued, each solve goes on from that for the β before, as femverify's does.
+"""
+
+import sys
 
 import ngsolve as ng
 import numpy as np
@@ -9,6 +14,7 @@ from ngsolve_mesh import make_mesh
 
 EXACT = {"x2y2z2": (x - 0.5) ** 2 + (y - 0.5) ** 2 + (z - 0.5) ** 2, "sincosd": sin(pi * x) * cos(pi * y) * cos(pi * z)}
 DIRICHLET = {"x2y2z2": "x0|x1|rest", "sincosd": "x0|x1"}
+CONTINUED = "--continued" in sys.argv
 
 
 def on_vertices(space: ng.H1, case: str) -> tuple[ng.BaseMatrix, object]:
@@ -60,8 +66,13 @@ def level(mesh: ng.Mesh, n: int, degree: int) -> None:
                 u_h.Set(exact, definedon=boundary, dual=True)
                 b = beta * load - 6 * ones if case == "x2y2z2" else (beta + 3 * np.pi**2) * load
                 pre = A.CreateSmoother(free) if degree == 1 or beta > JACOBI_BETA else A.CreateSmoother(edges) + coarse
-                solver = ng.CGSolver(A, pre, tol=TOLERANCE, maxiter=5000, printrates=False)
-                u_h.vec.data += solver * (b - A * u_h.vec).Evaluate()
+                residual = (b - A * u_h.vec).Evaluate()
+                stop = {"tol": TOLERANCE}
+                if CONTINUED and solutions:
+                    stop = {"atol": TOLERANCE * abs(ng.InnerProduct(residual, (pre * residual).Evaluate())) ** 0.5}
+                    u_h.vec.data = solutions[-1].vec
+                    residual.data = b - A * u_h.vec
+                u_h.vec.data += ng.CGSolver(A, pre, maxiter=5000, printrates=False, **stop) * residual
                 solutions.append(u_h)
         with stage("norms"):
             record_norms(case, mesh, n, degree, solutions)

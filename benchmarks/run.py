@@ -53,10 +53,9 @@ def ours(cases: list[str], divisions: list[int], *flags: str) -> Run:
     return Run(seconds, peak, {"assemble and solve": stages["solve"], "norms": stages["norms"]}, levels)
 
 
-def peer(name: str, divisions: list[int]) -> Run:
-    seconds, peak, printed = timed(
-        [sys.executable, HERE / f"peer_{name}.py", ",".join(map(str, divisions))], forks=name == "skfem"
-    )
+def peer(name: str, divisions: list[int], *flags: str) -> Run:
+    command = [sys.executable, HERE / f"peer_{name}.py", ",".join(map(str, divisions)), *flags]
+    seconds, peak, printed = timed(command, forks=name == "skfem")
     if not printed:
         sys.exit(f"{name} did not run; install the extra: pip install -e '.[peers]'")
     result = json.loads(printed.splitlines()[-1])
@@ -77,6 +76,7 @@ def campaign(divisions: list[int], repeats: int) -> bool:
     for repeat in range(repeats):  # in turns, so that a slow minute of the machine hits all alike
         runs["femverify"].append(ours(["x2y2z2", "sincosd"], divisions))
         runs["NGSolve"].append(peer("ngsolve", divisions))
+        runs["NGSolve, continued in β"].append(peer("ngsolve", divisions, "--continued"))
         if repeat == 0:
             runs["scikit-fem"].append(peer("skfem", divisions))
     return print_comparison(runs)

@@ -56,11 +56,12 @@ class System:
         return self.matrix.space.spaces[0].mesh.dim
 
     def solve(
-        self, b: np.ndarray, start: np.ndarray, tolerance: float | None = None
+        self, b: np.ndarray, start: np.ndarray, tolerance: float | None = None, near: np.ndarray | None = None
     ) -> tuple[np.ndarray, dict[str, Any]]:
         """The solution that equals `start` where it is fixed, and how it was found.
 
-        The true residual ends under `tolerance` times the first one, or at the round-off of computing it.
+        The true residual ends under `tolerance` times the first one, or at the round-off of computing it. An iteration
+        goes on from `near` if that leaves less, and still ends at the same residual.
         """
         u = start.copy()
         residual = self._residual(b, u)
@@ -76,6 +77,10 @@ class System:
         first = norm = self.norm(residual)
         krylov = _METHODS[self.kind].__name__.upper()
         goal = max(self.tolerance, tolerance or 0) * first
+        if near is not None and not direct:
+            other = np.where(self.fixed, u, near)
+            if self.norm(left := self._residual(b, other)) < first:
+                u, residual, norm = other, left, self.norm(left)
         iterations = 0
         while norm > goal:
             if direct:

@@ -23,8 +23,15 @@ class Equations:
     _last: tuple[Forms, System] | None = None
 
     def solve(
-        self, t: float, rates: Rates | None = None, theta: float = 1, rhs: Any = 0, guess: np.ndarray | None = None
+        self,
+        t: float,
+        rates: Rates | None = None,
+        theta: float = 1,
+        rhs: Any = 0,
+        guess: np.ndarray | None = None,
+        near: np.ndarray | None = None,
     ) -> np.ndarray:
+        """`near` only shortens a linear solve. Newton's method might find another solution from there."""
         discrete, weak = self.discrete, self.discrete.weak
         fixed, u = discrete.boundary(t, guess)
         terms, b = scaled(theta, discrete.linear_terms(t)), rhs + theta * discrete.load(t)
@@ -37,7 +44,7 @@ class Equations:
             system = NonlinearSystem(discrete, terms, b, fixed, t, theta, rates)
             u, info = self._newton.solve(system, np.where(fixed, u, start_of(system)) if guess is None else u)
         else:
-            u, info = self._system(terms, fixed).solve(b, u)
+            u, info = self._system(terms, fixed).solve(b, u, near=near)
         self.info |= info
         return u
 

@@ -1,5 +1,6 @@
 """The built-in solver. It implements the same protocol as a user's solver."""
 
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -29,7 +30,10 @@ def solve(problem: Problem, mesh: Mesh, element: str) -> Any:
     return next(iter(fields.values())) if is_scalar else fields
 
 
-def solve_by_component(problem: Problem, mesh: Mesh, element: str) -> dict[str, list[Solution]]:
+def solve_by_component(
+    problem: Problem, mesh: Mesh, element: str, near: Mapping[str, Sequence[Solution]] | None = None
+) -> dict[str, list[Solution]]:
+    """`near` is what it gave for a like problem on this mesh, as with another value of a parameter."""
     parts = Element(element).parts
     check_built_in(Element(element))
     if not left_sides(problem) or (problem.time and not problem.time.scheme):
@@ -38,7 +42,12 @@ def solve_by_component(problem: Problem, mesh: Mesh, element: str) -> dict[str, 
         raise InputError(f"{element} needs one name for each field ({', '.join(problem.fields)}), or one for them all")
     discrete = discretise(problem, mesh, [part.degree for part in parts])
     equations = Equations(discrete)
-    u = integrate(equations, problem.time) if problem.time else equations.solve(0)
+    if problem.time:
+        u = integrate(equations, problem.time)
+    else:
+        values = [own.values for components in (near or {}).values() for own in components]
+        fits = list(map(len, values)) == [space.size for space in discrete.space.spaces]
+        u = equations.solve(0, near=np.concatenate(values) if fits else None)
     for mean in discrete.means:
         u[mean.rows] -= mean.weights @ u[mean.rows]
     fields: dict[str, list[Solution]] = {}

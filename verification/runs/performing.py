@@ -4,6 +4,7 @@ import time
 from collections import defaultdict
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 from ...cases.problem import Problem
 from ...solver.builtin.solve import solve_by_component
@@ -81,11 +82,11 @@ def _failure(task: Task, cause: str) -> Failure:
 def _perform(task: Task, mesh: Mesh | None) -> list[Level | Failure]:
     outcomes: dict[Study, Level | Failure] = {}
     batches: dict[object, dict[Study, tuple[Problem, Output]]] = defaultdict(dict)
-    seconds = {}
+    seconds, output = {}, None
     for study in task.studies:
         start = time.perf_counter()
         try:
-            problem, output = _solved(study, task.step, mesh)
+            problem, output = _solved(study, task.step, mesh, output)
             # The built-in solver's functions share a space, and are measured together.
             batches[study if study.case.solver else None][study] = problem, output
         except SolverError as error:
@@ -125,7 +126,8 @@ def _complete(level: Level, study: Study, step: Step) -> None:
         level.solver["iteration_order"] = iteration_order(residuals)
 
 
-def _solved(study: Study, step: Step, mesh: Mesh | None) -> tuple[Problem, Output]:
+def _solved(study: Study, step: Step, mesh: Mesh | None, last: Any) -> tuple[Problem, Output]:
+    """`last` is the output for the study before it in the task."""
     if mesh is None:
         assert step.solution
         problem, output = stored_solution(study, step.solution)
@@ -137,7 +139,7 @@ def _solved(study: Study, step: Step, mesh: Mesh | None) -> tuple[Problem, Outpu
         exacts = study.exacts(mesh.dim)
         return problem, {name: interpolant(exacts[name], mesh, element) for name, element in study.elements.items()}
     if solver is None:
-        return problem, dict(solve_by_component(problem, mesh, study.element))
+        return problem, dict(solve_by_component(problem, mesh, study.element, last))
     if solver.command:
         return problem, run_command(study, problem, mesh)
     return problem, call_function(study, problem, mesh)
