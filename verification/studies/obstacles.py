@@ -115,6 +115,8 @@ def _check_elliptic(study: Study, problem: Problem, p: Patch, t: float) -> None:
     place = study.case.place(sides[with_flux[0] if with_flux.size else 0].name, "equation")
     if not np.isfinite(principal).all():
         return  # as for a power law at rest, which Newton's method may still get past
+    if (principal == principal[..., :1, :1]).all():  # then one point stands for all
+        principal = principal[..., :1, :1]
     waves = np.vstack([np.eye(problem.dim), np.random.default_rng(0).normal(size=(_DIRECTIONS, problem.dim))])
     # w wave, i j unknown, d g direction, q point, c cell
     symbols = np.einsum("wd,idjgqc,wg->wqcij", waves, principal[with_flux][:, :, with_flux], waves, optimize=True)
