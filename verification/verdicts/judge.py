@@ -136,7 +136,8 @@ def verdict_of(orders: dict[str, Order]) -> Verdict:
     status = worst(order.status for order in orders.values())
     findings: dict[str, list[str]] = {}
     for norm, order in orders.items():
-        if order.status == status and order.message:
+        is_bounded = norm == "l2nodal" and "Linf" in orders and orders["Linf"].status == status
+        if order.status == status and order.message and not is_bounded:
             findings.setdefault(order.message, []).append(norm)
     message = "\n".join(f"{', '.join(norms)}: {text}" for text, norms in findings.items())
     return Verdict(status, orders, message, diagnose(orders))
