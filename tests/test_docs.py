@@ -15,7 +15,7 @@ from conftest import BIN, ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r'^```(\w+)(?: title="(.+?)")?\n(.*?)^```$', re.MULTILINE | re.DOTALL)
-# The tutorial starts a process for each level. The other pages show that each command runs in a new interpreter.
+# The tutorial starts many processes. The other pages show that each command runs in a new interpreter.
 FORKED_PAGES = {"tutorial.md"}
 PLAIN_COMMAND = re.compile(r"(femverify|pytest) [\w .:=,/-]*(#.*)?")
 
@@ -25,6 +25,7 @@ PLAIN_COMMAND = re.compile(r"(femverify|pytest) [\w .:=,/-]*(#.*)?")
 def test_the_page_runs_and_its_links_lead_somewhere(page, tmp_path, fork_server):
     text = page.read_text(encoding="utf-8")
     environment = {**os.environ, "PATH": f"{BIN}{os.pathsep}{os.environ['PATH']}"}
+    printed = ""
     for language, title, code in BLOCK.findall(text):
         if title:
             (tmp_path / title).write_text(code, encoding="utf-8")
@@ -38,6 +39,9 @@ def test_the_page_runs_and_its_links_lead_somewhere(page, tmp_path, fork_server)
                 done = subprocess.run(command, cwd=tmp_path, env=environment, capture_output=True, text=True)
             expected = re.search(r"# exits (\d)$", command[-1])
             assert done.returncode == (int(expected[1]) if expected else 0), (command[-1], done.stdout, done.stderr)
+            printed += done.stdout
+    if page.name == "tutorial.md":  # whose failure opens the README
+        assert BLOCK.search(PAGES[0].read_text(encoding="utf-8"))[3].splitlines()[0] in printed
     assert all((page.parent / target).exists() for target in re.findall(r"\]\(([^)]+)\)", text))
 
 
