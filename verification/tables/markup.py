@@ -22,6 +22,12 @@ NUMERAL = re.compile(r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eEdD][+-]?\d+)?")
 _WIDEST_SPAN = 99
 
 
+def _listed(token: str) -> list[str]:
+    """A comma before a whole number may be a decimal sign, but not in "0.016,8"."""
+    parts = token.split(",")
+    return parts if len(parts) > 1 and not is_number(token) and all(map(is_number, parts)) else [token]
+
+
 @dataclass(frozen=True, eq=False)
 class Line:
     """Rows of HTML or LaTeX may share one `number`."""
@@ -33,7 +39,7 @@ class Line:
     @cached_property
     def tokens(self) -> list[str]:
         """What stands between separators of any kind, without the marks for a missing value."""
-        return [token for token in _ANY_SEPARATOR.split(self.text) if not is_blank(token)]
+        return [part for token in _ANY_SEPARATOR.split(self.text) if not is_blank(token) for part in _listed(token)]
 
     @cached_property
     def numbers(self) -> list[str]:

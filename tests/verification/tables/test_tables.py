@@ -15,6 +15,7 @@ CSV = "h,L2\n0.25,1.6e-2\n0.125,4e-3\n0.0625,1e-3\n"
 FORMS = {
     "csv": CSV,
     "index column": ",h,L2\n0,0.25,1.6e-2\n1,0.125,4e-3\n2,0.0625,1e-3\n",
+    "a count behind the error": "L2,N\n1.6e-2,4\n0.004,8\n1e-3,16\n",
     "R": '"h","L2"\n"1",0.25,1.6e-2\n"2",0.125,4e-3\n"3",0.0625,1e-3\n',
     "any order, fractions, Fortran": "h\tL2\n1/16\t1.0D-03\n1/4\t1.6d-2\n2^-3\t4.0E−03\n",
     "semicolons": "Étude 3 du 12/05\n\nh;L2\n0,25;1,6E-2\n;\n0,125;0,004\n0,0625;0,001\n",
