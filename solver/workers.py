@@ -16,6 +16,7 @@ from .processes import ProcessError, Running, answer_call, has_result, python_pa
 
 T = TypeVar("T")
 _MODULE = f"{__package__}.workers"
+_SECONDS_TO_END = 10
 
 
 class Worker:
@@ -46,9 +47,17 @@ class Worker:
             self.stop()
             raise
 
+    def dismiss(self) -> None:
+        """It ends as any program does, so that open files are written out and `atexit` runs."""
+        if self._running and self._running.process.stdin:
+            self._running.process.stdin.close()
+
     def stop(self) -> None:
-        self._running = None
-        self._stack.close()
+        """At once, unless it was dismissed and ends within seconds."""
+        running, self._running = self._running, None
+        with self._stack, suppress(ProcessError):
+            if running and running.process.stdin and running.process.stdin.closed:
+                running.wait(_SECONDS_TO_END)
 
     def _start(self) -> Running:
         folder = self._stack.enter_context(tempfile.TemporaryDirectory(prefix="femverify-", ignore_cleanup_errors=True))

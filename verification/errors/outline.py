@@ -1,20 +1,29 @@
 """The sides of a mesh as seen along z, for the map of the error."""
 
 from collections import defaultdict
+from collections.abc import Iterable
 
 import numpy as np
 
 from ...solver.meshes.mesh import Mesh, Side, in_space
 from ..record import Segment
 
-_MOST_FACETS, _MOST_SEGMENTS = 20_000, 600
+_SMOOTH, _MOST_FACETS, _MOST_SEGMENTS = 48, 20_000, 600
 _DIGITS = 6
 """Of a length, as a share of the domain's. Facets that agree to these lie on one line."""
 
 
-def outline(mesh: Mesh) -> dict[str, list[Segment]]:
-    """In 3D it has the facets that stand upright. In 1D a side is a bar from y = 0 to 1."""
-    if sum(len(side.facets) for side in mesh.sides.values()) > _MOST_FACETS:
+def outline(meshes: Iterable[Mesh]) -> dict[str, list[Segment]]:
+    """Of the coarsest mesh on which a curve looks smooth.
+
+    In 3D it has the facets that stand upright. In 1D a side is a bar from y = 0 to 1.
+    """
+    facets = {mesh: sum(len(side.facets) for side in mesh.sides.values()) for mesh in meshes}
+    by_size = sorted(facets, key=lambda mesh: (facets[mesh], mesh.cell_count))
+    if not by_size:
+        return {}
+    mesh = next((own for own in by_size if facets[own] >= _SMOOTH), by_size[-1])
+    if facets[mesh] > _MOST_FACETS:
         return {}
     sides = {name: segments for name, side in mesh.sides.items() if (segments := _segments(mesh, side))}
     return sides if sum(map(len, sides.values())) <= _MOST_SEGMENTS else {}

@@ -58,8 +58,9 @@ class Campaign:
                 for study in self._open():
                     with self._guarding(study):
                         self._advance(self._ladders[study])
-        finally:
             self._workers.keep(())
+        finally:
+            self._workers.kill()
         if self.store:
             self.store.drop_old()
         return {study: self._result(study) for study in self.studies}
@@ -74,6 +75,8 @@ class Campaign:
             if study in self.troubles:
                 continue
             ladder, stored = self._ladders[study], None
+            if mesh:
+                ladder.meshes.add(mesh)
             with self._guarding(study):
                 if mesh and task.step == ladder.steps[0]:
                     check_size(study, mesh, here=not self.scheduler)
@@ -94,7 +97,7 @@ class Campaign:
         study, result = ladder.study, ladder.result
         if result and study in self._workers.stateful:
             result.notes.append(OWN_PROCESSES)
-        elif result and not result.status.ok and self._workers.state_may_be_to_blame(ladder, self.threads.meshes):
+        elif result and self._workers.finds_state(ladder, self.threads.meshes):
             self._ladders[study] = Ladder(study, ladder.steps, self.budget)
 
     @contextmanager

@@ -76,6 +76,7 @@ class Ladder:
     stopped: str = ""
     """Why an added level was given up."""
     first_mesh: Mesh | None = None
+    meshes: set[Mesh] = field(default_factory=set)
     pictures: dict[str, Any] = field(default_factory=dict)
     result: StudyResult | None = None
 
@@ -210,7 +211,7 @@ class Ladder:
     def _blame_corner(self, result: StudyResult) -> bool:
         """Once an order is plainly lost, in a case whose solution is not known to be smooth."""
         is_lost = any(order.status == Status.FAIL for order in result.orders.values())
-        mesh = self._coarsest_mesh()
+        mesh = self.first_mesh or next((mesh_of(own.output) for own in self._kept()), None)
         if not (is_lost and result.successive and result.variable == "h" and mesh):
             return False
         if why := why_corner_is_to_blame(result, mesh):
@@ -231,10 +232,6 @@ class Ladder:
         assert self.first_mesh
         return instability(self.study, self._problem, self.first_mesh, result.levels[-1].h)
 
-    def _coarsest_mesh(self) -> Mesh | None:
-        """Stored solutions bring their own, unless they are values at points."""
-        return self.first_mesh or next((mesh_of(own.output) for own in self._kept()), None)
-
     def _kept(self) -> list[Kept]:
         solved = [(step, self.outcomes[step]) for step in self._solved() if step in self.outputs]
         return [Kept(step, level, self.outputs[step]) for step, level in solved if isinstance(level, Level)]
@@ -250,8 +247,7 @@ class Ladder:
             result.notes.append(f"No further level: {obstacle}.")
         if self.first_mesh and result.orders:
             note_blind_spots(self.study, result, self._problem, self.first_mesh)
-        if mesh := self._coarsest_mesh():
-            result.outline = outline(mesh)
+        result.outline = outline(self.meshes or filter(None, (mesh_of(own.output) for own in self._kept())))
         self.outputs.clear()
         self.result = result.model_copy(update=self.pictures or {"problem": statement_without_mesh(self.study)})
 

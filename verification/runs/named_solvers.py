@@ -1,21 +1,23 @@
 """The processes of Python solvers that a case names: one for each study, so that no state passes between studies."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 
 from ...solver.meshes.mesh import Mesh
 from ...solver.processes import STOPPED
 from ...solver.workers import Worker
-from ..record import Level
+from ..record import Level, Status
 from ..studies.levels import Failure, Recipe
 from ..studies.study import Study
 from .ladder import Ladder
-from .tasks import Task
+from .tasks import Outcome, Task
 
-OWN_PROCESSES = "The solver gave another result in a new process than after an earlier call, so each level got its own."
+OWN_PROCESSES = "The solver gave two results for one level, as if it kept state, so each level got a new process."
 _WORKERS_PER_JOB = 2
 _SAME_ERROR = 1e-3
+_NOISE = 1e-6
+"""Of the largest error. That at the nodes may be round-off, which no two calls need share."""
 
 
 @dataclass
@@ -36,30 +38,51 @@ class Workers:
     def keep(self, studies: Iterable[Study]) -> None:
         """For the first of these, and for no other."""
         wanted = list(filter(self._needs_one, studies))[: _WORKERS_PER_JOB * self.jobs]
-        for study in self.by_study.keys() - wanted:
+        done = self.by_study.keys() - wanted
+        for study in done:
+            self.by_study[study].dismiss()
+        for study in done:
             self.by_study.pop(study).stop()
         for study in filter(self.must_wait, wanted):
             self.by_study[study] = Worker(preload=f"{__package__}.performing")
 
-    def state_may_be_to_blame(self, ladder: Ladder, meshes: Mapping[Recipe, Mesh]) -> bool:
-        """Of a study that did not pass: whether its second level, or one that failed, differs in a new process.
+    def kill(self) -> None:
+        while self.by_study:
+            self.by_study.popitem()[1].stop()
 
-        A solver may be sound and yet work only once, as one does that finalises MPI.
+    def finds_state(self, ladder: Ladder, meshes: Mapping[Recipe, Mesh]) -> bool:
+        """Of a finished study: whether earlier calls have changed what its solver gave.
+
+        A solver may be sound and yet work only once, as one does that finalises MPI, or be wrong only at first.
         """
         from .performing import perform  # loads SciPy
 
-        study = ladder.study
-        later = [(step, ladder.outcomes[step]) for step in ladder.steps[1:] + ladder.added if step in ladder.outcomes]
-        if study not in self.by_study or not later:
-            return False
-        step, before = later[-1] if isinstance(later[-1][1], Failure) else later[0]
-        if step.recipe is None or (isinstance(before, Failure) and STOPPED in before.message):
-            return False  # to wait out the time limit again would cost too much
-        (anew,) = perform(Task(step, (study,)), meshes[step.recipe])
-        if isinstance(anew, Level) and not (isinstance(before, Level) and _agree(before, anew)):
-            self.stateful.add(study)
-        return study in self.stateful
+        for task in self._repeats(ladder):
+            assert task.step.recipe
+            before, (again,) = ladder.outcomes[task.step], perform(task, meshes[task.step.recipe])
+            if not _agree(before, again):
+                self.stateful.add(ladder.study)
+                return True
+        return False
+
+    def _repeats(self, ladder: Ladder) -> Iterator[Task]:
+        """The first level after all the others, which costs little; and if it did not pass, the second on its own."""
+        study, worker, result = ladder.study, self.by_study.get(ladder.study), ladder.result
+        steps = [step for step in ladder.steps + ladder.added if step in ladder.outcomes]
+        if not (worker and result) or len(steps) < 2 or result.status == Status.EXACT:
+            return
+        if isinstance(last := ladder.outcomes[steps[-1]], Failure):
+            if STOPPED not in last.message:  # to wait out the time limit again would cost too much
+                yield Task(steps[-1], (study,))
+            return
+        yield Task(steps[0], (study,), worker=worker)
+        if not result.status.ok:
+            yield Task(steps[1], (study,))
 
 
-def _agree(a: Level, b: Level) -> bool:
-    return all(math.isclose(own or 0, b.errors.get(norm) or 0, rel_tol=_SAME_ERROR) for norm, own in a.errors.items())
+def _agree(a: Outcome, b: Outcome) -> bool:
+    if not (isinstance(a, Level) and isinstance(b, Level)):
+        return not (isinstance(a, Level) or isinstance(b, Level))
+    pairs = [(own or 0, b.errors.get(norm) or 0) for norm, own in a.errors.items()]
+    noise = _NOISE * max((own for own, _ in pairs), default=0)
+    return all(math.isclose(*pair, rel_tol=_SAME_ERROR, abs_tol=noise) for pair in pairs)

@@ -8,7 +8,7 @@ from femverify.verification import run
 from femverify.verification.runs.named_solvers import OWN_PROCESSES
 
 SOLVER = """
-import os, time
+import atexit, os, time
 import numpy as np
 calls = []
 open(__file__ + ".log", "a").write(f"{{os.getpid()}}\\n")
@@ -36,7 +36,7 @@ def studies_with(line, folder, k=(1,), timeout=60):
 
 @pytest.mark.slow
 def test_each_study_has_one_process_that_ends_with_the_run(tmp_path):
-    studies, processes = studies_with("assert len(calls) == round(np.log2(1/mesh.h)) - 2", tmp_path, k=(1, 2, 3))
+    studies, processes = studies_with("assert len(calls) <= 4", tmp_path, k=(1, 2, 3))
     assert [study.status for study in studies] == ["pass"] * 3 and len(set(processes)) == len(processes) == 3
     assert not any(map(psutil.pid_exists, processes)) and OWN_PROCESSES not in studies[0].notes
 
@@ -50,7 +50,15 @@ def test_a_crash_or_a_hang_costs_only_its_study(line, words, tmp_path):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("line", ["assert len(calls) < 3", "len(calls) > 1 and os.abort()", "u *= len(calls)"])
+@pytest.mark.parametrize(
+    "line",
+    [
+        "assert len(calls) < 3",
+        "len(calls) > 1 and os.abort()",
+        "u *= 1 + (len(calls) > 2)",
+        "u += abs(mesh.h - calls[0].h)",
+    ],
+)
 def test_a_sound_solver_that_works_only_in_a_new_process_passes(line, tmp_path):
     (study,), _ = studies_with(line, tmp_path)
     assert study.status == "pass" and OWN_PROCESSES in study.notes
@@ -60,3 +68,16 @@ def test_a_sound_solver_that_works_only_in_a_new_process_passes(line, tmp_path):
 def test_a_broken_solver_is_not_excused(tmp_path):
     (study,), processes = studies_with("u += np.sin(np.pi*x)", tmp_path)
     assert study.status == "fail" and OWN_PROCESSES not in study.notes and len(processes) == 2
+
+
+@pytest.mark.slow
+def test_a_solver_that_is_wrong_on_its_first_call_fails(tmp_path):
+    (study,), _ = studies_with("u += (len(calls) == 1) * np.sin(np.pi*x)", tmp_path)
+    assert study.status == "fail" and OWN_PROCESSES in study.notes
+
+
+@pytest.mark.slow
+def test_the_process_ends_in_order_with_its_files_written(tmp_path):
+    line = "calls.append(own := open(__file__ + '.out', 'a')); own.write('.'); atexit.register(own.write, '!')"
+    studies_with(line, tmp_path)
+    assert (tmp_path / "solver.py.out").read_text() == ".!" * 4
