@@ -8,7 +8,7 @@ from pathlib import Path
 from ..cases.errors import InputError
 from ..verification.identity import file_stems
 from ..verification.record import Results, Status, StudyResult
-from .figures.case_plots import MOST_STUDIES, plots_of_case
+from .figures.case_plots import plots_of_case, plotted_together
 from .figures.drawing import Drawing, as_svg
 from .figures.error_map import error_map_of
 from .figures.overview import overview, rows_of
@@ -89,13 +89,9 @@ class Document:
         for study in self.results.studies:
             if study.variable != "p" and study.orders and not study.findings:
                 groups.setdefault((study.alias or study.case, study.variable, study.dim), []).append(study)
-        plotted = [
-            (name, studies[n : n + MOST_STUDIES])
-            for (name, _, _), studies in groups.items()
-            for n in range(0, len(studies), MOST_STUDIES)
-        ]
-        stems = file_stems(name for name, _ in plotted)
-        found = [(name, _images(stem, plots_of_case(own))) for (name, own), stem in zip(plotted, stems, strict=True)]
+        plotted = [(key[0], some, own) for key, own in groups.items() for some in plotted_together(own)]
+        stems = file_stems(name for name, _, _ in plotted)
+        found = [(name, _images(stem, plots_of_case(*own))) for (name, *own), stem in zip(plotted, stems, strict=True)]
         return [(name, images) for name, images in found if images]
 
     @property

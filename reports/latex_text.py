@@ -32,7 +32,7 @@ _ESCAPES = {character: "\\" + character for character in "&%$#_{}"} | {
     "∇": r"$\nabla$",
     "√": r"$\surd$",
 }
-_LONGEST_WORD = 24
+_LONGEST_WORD = 16
 _ACCENTS = dict(zip("\u0300\u0301\u0302\u0303\u0308\u0327\u030c\u030a", "`'^~\"cvr", strict=True))
 _ESCAPES |= {letter: rf"$\{name}$" for name, letter in GREEK.items()}
 

@@ -10,7 +10,7 @@ from ..tables import measured_norms, parts_of
 from .chart import COLOURS, DASHED, GREY, LARGEST, Chart, Curve, at_sizes, decades, logarithms
 from .study_plots import Figure, error_label, field_prefixes
 
-MOST_STUDIES = 12
+_MOST_STUDIES = 12
 """In one plot. Its legend has room for no more."""
 _PREFERRED_NORMS = ("L2", "H1")
 _TRIANGLE_GAP = 0.05
@@ -25,17 +25,31 @@ class _Series:
     part: StudyResult
 
 
-def plots_of_case(studies: Sequence[StudyResult]) -> Iterator[Figure]:
-    """They must refine the same variable. Those that are exact would only show their round-off."""
+def plotted_together(studies: Sequence[StudyResult]) -> list[list[StudyResult]]:
+    """In as many plots as it takes, each with all the elements for some values of the parameters."""
+    variants: dict[str, list[StudyResult]] = {}
+    for study in studies:
+        variants.setdefault(repr((study.parameters, study.options)), []).append(study)
+    plots: list[list[StudyResult]] = [[]]
+    for own in variants.values():
+        for start in range(0, len(own), _MOST_STUDIES):
+            if len(plots[-1]) + len(piece := own[start : start + _MOST_STUDIES]) > _MOST_STUDIES:
+                plots.append([])
+            plots[-1] += piece
+    return plots
+
+
+def plots_of_case(studies: Sequence[StudyResult], among: Sequence[StudyResult]) -> Iterator[Figure]:
+    """They are `among` those of one case that refine one variable. Exact ones would only show their round-off."""
     inexact = [study for study in studies if study.status != Status.EXACT] or list(studies)
     elements = list(dict.fromkeys(study.element for study in inexact))
-    variants = list(dict.fromkeys(variant_name(study, inexact) for study in inexact))
+    variants = list(dict.fromkeys(variant_name(study, among) for study in inexact))
     fields = list(dict.fromkeys(field for study in inexact for field in parts_of(study)))
     for field, prefix in field_prefixes(fields).items():
         series = []
         for study in inexact:
             if part := parts_of(study).get(field):
-                element, variant = elements.index(study.element), variants.index(variant_name(study, inexact))
+                element, variant = elements.index(study.element), variants.index(variant_name(study, among))
                 colour = COLOURS[(element if len(elements) > 1 else variant) % len(COLOURS)]
                 label = " ".join(filter(None, [study.element, variants[variant]])) or study.case
                 series.append(_Series(label, colour, variant if len(variants) > 1 else element, part))

@@ -167,6 +167,10 @@ def decades(low: float, high: float) -> Ticks:
     whole = range(math.ceil(low), math.floor(high) + 1)
     if len(whole) > 1:
         return [(n, f"10{str(n).translate(_SUPERSCRIPTS)}") for n in whole[:: len(whole) // _MOST_DECADES + 1]]
+    nearby = range(whole.start - 1, whole.stop) if high < _MAX_DECADE and low > -_MAX_DECADE else ()
+    plain = [factor * 10.0**n for n in nearby for factor in (1, 2, 5) if low <= n + math.log10(factor) <= high]
+    if len(plain) > 1:
+        return [(math.log10(value), f"{value:g}") for value in plain]
     # The narrower the range, the more digits it takes to tell the ticks apart.
     digits = min(_MOST_TICK_DIGITS, 2 + max(0, -math.floor(math.log10(high - low))))
     ticks = [low + (high - low) * n / 5 for n in range(1, 5)]

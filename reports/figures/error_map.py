@@ -8,7 +8,7 @@ import numpy as np
 
 from ...verification.record import ErrorMap, StudyResult
 from ..tables import mapped_error
-from .chart import HEIGHT, WIDTH, draw_axes, round_numbers, shortened
+from .chart import HEIGHT, WIDTH, Ticks, draw_axes, round_numbers, shortened
 from .drawing import FONT_SIZE, Drawing, Point
 from .study_plots import Figure, error_label
 
@@ -20,6 +20,7 @@ _FRAME = 14
 _STRIP, _THINNEST = 30, 24
 _SIDE_COLOUR = "#1b4f8a"
 _MOST_SIDES = 12
+_FAR, _TICK_GAP = 100, (45, 35)
 _LARGEST = 1e100
 
 
@@ -39,18 +40,28 @@ def error_map_of(study: StudyResult) -> Figure:
         return float(x), float(y)
 
     _draw_pixels(drawing, pixels, place(tuple(low)), size)
-    x_ticks = [
-        (place((x, low[1]))[0], text) for x, text in round_numbers(low[0], low[0] + extent[0], 1 + int(size[0] / 45))
-    ]
-    y_ticks = [
-        (place((low[0], y))[1], text) for y, text in round_numbers(low[1], low[1] + extent[1], 1 + int(size[1] / 35))
-    ]
+    (x_ticks, x_label), (y_ticks, y_label) = (_axis(n, low[n], high[n], size[n]) for n in range(2))
     corner = _LOW[0] + size[0] + 2 * _FRAME, _LOW[1] + size[1] + 2 * _FRAME
-    draw_axes(drawing, (_LOW, corner), (x_ticks, [] if is_flat else y_ticks), ("x", "" if is_flat else "y"), grid=False)
+    draw_axes(
+        drawing,
+        (_LOW, corner),
+        (x_ticks, [] if is_flat else y_ticks),
+        (x_label, "" if is_flat else y_label),
+        grid=False,
+    )
     _draw_sides(drawing, study, place)
     _draw_bar(drawing, corner[0] + 14, largest, error_label(study, field))
     along_z = ", the largest along z" if study.dim == 3 else ""
     return Figure("map", f"The size of the {error_label(study, field)} on the finest level{along_z}", drawing)
+
+
+def _axis(direction: int, low: float, high: float, length: float) -> tuple[Ticks, str]:
+    """Far from the origin, the ticks count from the domain's own end."""
+    offset, name = low if abs(low) > _FAR * (high - low) else 0, "xy"[direction]
+    ticks = round_numbers(low - offset, high - offset, 1 + int(length / _TICK_GAP[direction]))
+    start = _LOW[direction] + _FRAME
+    placed = [(start + length * (value + offset - low) / (high - low), text) for value, text in ticks]
+    return placed, f"{name} {'−' if offset > 0 else '+'} {abs(offset):.12g}" if offset else name
 
 
 def _has_extent(pixels: ErrorMap) -> bool:

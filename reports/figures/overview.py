@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 from ...verification.record import Order, Status, StudyResult, default_tolerance
 from ..names import norm_name, study_name
-from ..tables import LEADING_NORMS, accusation_and_rest, is_judged, parts_of
+from ..tables import LEADING_NORMS, is_judged, parts_of
 from .chart import GREY, GRID, shortened
 from .drawing import FONT_SIZE, Drawing
 
@@ -20,17 +20,17 @@ _COLOURS = {Status.PASS: "#146c3a", Status.EXACT: "#146c3a", Status.FAIL: "#c426
 _SIGNS = {Status.FAIL: "✗ ", Status.INCONCLUSIVE: "? "}
 _BAND = "#dff2e4"
 _LABEL_LENGTH = 42
-_SUSPECT_HEIGHT, _SUSPECT_LENGTH = 13, 132
+_REASON_HEIGHT, _REASON_LENGTH = 13, 132
 
 
 @dataclass(frozen=True)
 class Row:
-    """A study or one field of it, the orders to show, and under them the words that name its suspects."""
+    """A study or one field of it, the orders to show, and under them why it failed, which names any suspects."""
 
     label: str
     part: StudyResult
     orders: dict[str, Order]
-    accusation: str = ""
+    reason: str = ""
 
     @property
     def fitted(self) -> dict[str, Order]:
@@ -54,8 +54,10 @@ def rows_of(studies: Sequence[StudyResult]) -> list[Row]:
             has_leading = any(norm in orders for norm in LEADING_NORMS)
             shown = [n for n, order in orders.items() if n in LEADING_NORMS or not (order.status.ok and has_leading)]
             label = shortened(study_name(study), _LABEL_LENGTH - len(field[:8])) + (f": {field[:8]}" if field else "")
-            rows.append(Row(label, part, {norm: orders[norm] for norm in shown[:_MOST_LANES]}))
-        rows[-1] = replace(rows[-1], accusation=accusation_and_rest(study)[0])
+            worst = sorted(shown, key=lambda norm: -list(Status).index(orders[norm].status))[:_MOST_LANES]
+            rows.append(Row(label, part, {norm: orders[norm] for norm in shown if norm in worst}))
+        if study.suspects or study.status == Status.FAIL:
+            rows[-1] = replace(rows[-1], reason=study.message.partition("\n")[0])
     return rows
 
 
@@ -64,16 +66,16 @@ def _x(gap: float) -> float:
 
 
 def overview(rows: Sequence[Row]) -> Drawing:
-    height = sum(row.height + _SUSPECT_HEIGHT * bool(row.accusation) for row in rows)
+    height = sum(row.height + _REASON_HEIGHT * bool(row.reason) for row in rows)
     drawing = Drawing(WIDTH, _HEADER + height + _FOOTER)
     norms = list(dict.fromkeys([*LEADING_NORMS, *(norm for row in rows for norm in row.orders)]))
     top = drawing.height - _HEADER
     for row in rows:
         _draw_row(drawing, row, top, norms)
         top -= row.height
-        if row.accusation:
-            top -= _SUSPECT_HEIGHT
-            words = row.accusation if len(row.accusation) <= _SUSPECT_LENGTH else f"{row.accusation[:_SUSPECT_LENGTH]}…"
+        if row.reason:
+            top -= _REASON_HEIGHT
+            words = row.reason if len(row.reason) <= _REASON_LENGTH else f"{row.reason[:_REASON_LENGTH]}…"
             drawing.text((WIDTH - 2, top + 4), words, "end", colour=_COLOURS[Status.FAIL])
         drawing.line([(0, top), (WIDTH, top)], GRID, 0.5)
     for tick in _TICKS:

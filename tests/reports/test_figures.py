@@ -42,7 +42,7 @@ def document():
 
 def test_the_overview_puts_each_order_and_its_band_on_the_axis():
     (image,) = document_of(Results.of([table("sound", 2.5), table("faulty", 1)])).overview
-    assert words(image)[:2] == ["✗ faulty", "sound"]
+    assert words(image)[0:3:2] == ["✗ faulty", "sound"] and words(image)[1].startswith("L2: order 1.00")
     ticks = {text.text: text.at[0] for text in texts(image)}
     (failed,), (passed,) = shapes(image, "#c4261e"), shapes(image, "#146c3a")
     assert [failed[:, 0].mean(), passed[:, 0].mean()] == pytest.approx([ticks["−1"], ticks["+0.5"]])
@@ -114,3 +114,22 @@ def test_a_study_with_little_to_draw_still_has_its_figures(document, damage):
         study.levels[-1].error_map.high[0] = np.inf
     images = document_of(Results.of([study])).images
     assert images and not any(b"nan," in image.svg or b"inf," in image.svg for image in images)
+
+
+def test_the_overview_shows_the_failing_one_of_many_norms():
+    errors = {f"e{n}": H ** (2 if n < 9 else 0.5) for n in range(10)}
+    (image,) = document_of(Results.of([study_of_numbers("t", H, errors, dict.fromkeys(errors, 2))])).overview
+    assert len(shapes(image, "#c4261e")) == 1
+
+
+def test_a_long_sweep_is_cut_between_its_values_and_keeps_its_elements_together(document):
+    sweep = [own.model_copy(update={"parameters": {"k": k}}) for own in document.results.studies for k in range(7)]
+    _, (_, (last, _)) = document_of(Results.of(sweep)).cases
+    assert [word for word in words(last) if word[0] == "P"] == ["P1 k = 6", "P2 k = 6"]
+
+
+def test_a_map_far_from_the_origin_has_ticks_that_differ(document):
+    study = document.results.studies[0].model_copy(deep=True)
+    pixels = study.levels[-1].error_map
+    pixels.low[0], pixels.high[0] = 5e6, 5e6 + 1
+    assert {"x − 5000000", "0.5", "y"} <= set(words(document_of(Results.of([study])).sections[0].images[-1]))
