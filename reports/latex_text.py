@@ -32,7 +32,7 @@ _ESCAPES = {character: "\\" + character for character in "&%$#_{}"} | {
     "∇": r"$\nabla$",
     "√": r"$\surd$",
 }
-_LONGEST_WORD = 16
+_LONGEST_WORD = 24  # as many W as fit on the line of a heading
 _ACCENTS = dict(zip("\u0300\u0301\u0302\u0303\u0308\u0327\u030c\u030a", "`'^~\"cvr", strict=True))
 _ESCAPES |= {letter: rf"$\{name}$" for name, letter in GREEK.items()}
 
@@ -55,7 +55,7 @@ def breakable(text: str) -> str:
     """As `escape` does, with breaks in any word that may be too long for a line."""
     words = unicodedata.normalize("NFC", text).split()
     pieces = [[escape(word[n : n + _LONGEST_WORD]) for n in range(0, len(word), _LONGEST_WORD)] for word in words]
-    return " ".join(map(r"\allowbreak{}".join, pieces))
+    return " ".join(map(r"\allowbreak{}".join, pieces)).replace("U+", r"\allowbreak{}U+")
 
 
 def prose(text: str) -> str:
