@@ -1,5 +1,6 @@
 import json
 import os
+import pickle
 import subprocess
 import sys
 from pathlib import Path
@@ -13,6 +14,7 @@ from hypothesis import settings
 from femverify.app.process import tune_process
 from femverify.cases import Case
 from femverify.solver import generate_mesh, processes
+from femverify.solver.meshes import domains
 from femverify.solver.meshes.building import build_mesh
 from femverify.solver.meshes.mesh import Block
 from femverify.solver.meshes.shapes import SHAPES
@@ -33,6 +35,7 @@ DATA = ROOT / "tests" / "data"
 SHARED = ROOT.parent / "shared"
 BIN = Path(sys.executable).parent
 QUICK_CASES = {"sinsin", "coscos", "cubic"}
+_MESHES = {}
 needs_shared = pytest.mark.skipif(not SHARED.is_dir(), reason="other people's files are not part of the project")
 
 
@@ -65,6 +68,20 @@ def femverify(tmp_path, fork_server):
 def forked_isolation(monkeypatch, fork_server):
     """File readers and named solvers get their process from the fork server. Not for tests of how it may end."""
     monkeypatch.setattr(processes, "run_process", fork_server.run_process)
+
+
+@pytest.fixture(autouse=True)
+def meshed_once(request, monkeypatch):
+    """Slow tests ask gmsh for the same few meshes. Each gets a copy, with none of what a mesh remembers."""
+    meshed = domains._meshed
+
+    def copy(*arguments):
+        if (key := repr(arguments)) not in _MESHES:
+            _MESHES[key] = pickle.dumps(meshed(*arguments))
+        return pickle.loads(_MESHES[key])
+
+    if request.node.get_closest_marker("slow"):
+        monkeypatch.setattr(domains, "_meshed", copy)
 
 
 @pytest.fixture

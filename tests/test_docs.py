@@ -15,8 +15,8 @@ from conftest import BIN, ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r'^```(\w+)(?: title="(.+?)")?\n(.*?)^```$', re.MULTILINE | re.DOTALL)
-# The tutorial starts many processes. The other pages show that each command runs in a new interpreter.
-FORKED_PAGES = {"tutorial.md"}
+# These show that each command runs in a new interpreter. The other pages are spared the loading of libraries.
+UNFORKED_PAGES = {"README.md", "commands.md"}
 PLAIN_COMMAND = re.compile(r"(femverify|pytest) [\w .:=,/-]*(#.*)?")
 
 
@@ -32,7 +32,7 @@ def test_the_page_runs_and_its_links_lead_somewhere(page, tmp_path, fork_server)
             continue
         lines = [["bash", "-c", line] for line in code.splitlines() if line]
         for command in {"python": [[sys.executable, "-c", code]], "sh": lines}.get(language, []):
-            if page.name in FORKED_PAGES and PLAIN_COMMAND.fullmatch(command[-1]):
+            if page.name not in UNFORKED_PAGES and PLAIN_COMMAND.fullmatch(command[-1]):
                 program, *arguments = shlex.split(command[-1], comments=True)
                 done = fork_server.run([BIN / program, *arguments], tmp_path, nested=True)
             else:

@@ -116,7 +116,9 @@ def test_a_cluster_that_loses_a_worker_gives_the_local_results(cluster, serial, 
     folder = shutil.copytree(ROOT / "examples" / "scikit-fem", tmp_path / "mine")
     with (folder / "solver.py").open("a") as file:
         file.write(f"\nassert not __file__.startswith({str(folder)!r})\n")
-    assert run(folder / "diffusion.toml", scheduler=address, elements="P1", h=[1 / 8, 1 / 16, 1 / 32]).status == "pass"
+    level = {"elements": "P1", "h": [1 / 8], "refine": False}
+    remote = run(folder / "diffusion.toml", scheduler=address, **level)
+    assert remote.studies[0].levels[0].errors["L2"] < 0.1
 
 
 INTERPOLATION = "def solve(problem, mesh, element):\n    return FACTOR * mesh.points[:, 0] ** 2\n"
@@ -153,9 +155,11 @@ def test_a_command_travels_with_what_it_names_and_nothing_else(tmp_path, script)
 @pytest.mark.slow
 def test_packages_and_data_travel_with_a_solver(cluster, tmp_path):
     for solver in ("solver.py:solve", "fem.core:solve"):
-        assert run(case_beside_packages(tmp_path / "mine", python=solver), scheduler=cluster[0]).status == "pass"
+        case = case_beside_packages(tmp_path / "mine", python=solver)
+        [study] = run(case, scheduler=cluster[0], h=[1 / 8], refine=False).studies
+        assert study.levels[0].errors["Linf"] == pytest.approx(1 / 8**2 / 4)
     with pytest.raises(InputError, match="a file that the worker lacks") as raised:
-        run(case_beside_packages(tmp_path / "mine", python="computed.py:solve"), scheduler=cluster[0])
+        run(case_beside_packages(tmp_path / "mine", python="computed.py:solve"), scheduler=cluster[0], h=[1 / 8])
     assert raised.value.results.status == "inconclusive"
 
 

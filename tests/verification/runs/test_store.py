@@ -23,7 +23,7 @@ def errors_in(results):
 
 @pytest.mark.slow
 def test_a_killed_run_resumes_with_what_was_missing(femverify, tmp_path):
-    arguments = ["run", "sincosd", "--h", "1/4,1/8,1/16,1/24", "--no-refine", "--format", "json"]
+    arguments = ["run", "sincosd", "--h", "1/4,1/6,1/10,1/16", "--no-refine", "--format", "json"]
     with subprocess.Popen([BIN / "femverify", *arguments], cwd=tmp_path, stderr=subprocess.PIPE) as process:
         for _ in range(7):
             process.stderr.readline()
