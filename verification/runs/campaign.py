@@ -12,7 +12,7 @@ from ...cases.errors import InputError
 from ...solver.meshes.mesh import Mesh
 from ..identity import file_stems
 from ..record import Level, StudyResult
-from ..studies.levels import Failure, check_size, steps
+from ..studies.levels import Failure, Recipe, check_size, steps
 from ..studies.study import Study
 from ..trouble import Trouble
 from ..writing import VTU_CONTENT, content_matches, not_ours, write_files
@@ -67,6 +67,12 @@ class Campaign:
 
     def wants(self, task: Task) -> bool:
         return any(study not in self.troubles for study in task.studies)
+
+    def meshes_ahead(self) -> set[Recipe]:
+        """The next one for each named solver, on a built-in domain, whose size is known to be bearable."""
+        ladders = [self._ladders[study] for study in self._open() if study in self._workers.by_study]
+        coming = [[step.recipe for step in own.steps if step not in own.outcomes][1:2] for own in ladders]
+        return {recipe for own in coming for recipe in own if recipe and isinstance(recipe.source, str)}
 
     def remaining(self, task: Task, mesh: Mesh | None) -> Task | None:
         """Checks each study on its first mesh, and takes the levels that are stored."""

@@ -33,6 +33,10 @@ class Filter(Protocol):
         """False once all its studies have met trouble."""
         ...
 
+    def meshes_ahead(self) -> set[Recipe]:
+        """Those that no task needs yet, and that are worth making while the tasks run."""
+        ...
+
     def remaining(self, task: Task, mesh: Mesh | None) -> Task | None:
         """Called once a task's mesh is made, and gives what is left to do of it."""
         ...
@@ -60,7 +64,7 @@ class Threads:
         return self.unmeshable.get(recipe) or self.meshes[recipe]
 
     def run(self, tasks: Sequence[Task], needs: Filter) -> Iterator[Done]:
-        schedule = _Schedule(self, tasks)
+        schedule = _Schedule(self, tasks, needs.meshes_ahead())
         threading.Thread(target=schedule.make_meshes, daemon=True).start()
         from .performing import perform  # SciPy loads here, while gmsh runs
 
@@ -68,7 +72,7 @@ class Threads:
         blas_threads = None if all(task.calls_function for task in tasks) else 1
         with threadpoolctl.threadpool_limits(blas_threads, "blas"), stopping_processes(), ExitStack() as at_end:
             at_end.callback(schedule.to_make.clear)
-            while schedule.waiting or schedule.ready or schedule.running:
+            while schedule.has_work():
                 yield from schedule.unmeshable_tasks()
                 schedule.admit_tasks(needs)
                 schedule.start_tasks(perform)
@@ -87,25 +91,29 @@ class _Schedule:
     `ready` and `running` hold each task's estimate of memory. Other threads change only `to_make` and `finished`.
     """
 
-    def __init__(self, pool: Threads, tasks: Sequence[Task]) -> None:
+    def __init__(self, pool: Threads, tasks: Sequence[Task], ahead: set[Recipe]) -> None:
         self.pool = pool
+        self.ahead = ahead
         self.waiting = list(tasks)
         self.ready: dict[Task, float] = {}
         self.running: dict[Task, float] = {}
         self.finished: queue.SimpleQueue[tuple[Task | Recipe, Any]] = queue.SimpleQueue()
         self.users = Counter(task.step.recipe for task in tasks)
-        missing = self.users.keys() - pool.meshes.keys() - pool.unmeshable.keys()
+        missing = (self.users.keys() | ahead) - pool.meshes.keys() - pool.unmeshable.keys()
         # A recipe leaves `to_make` when its mesh is begun, and `unmade` when that is collected.
         self.unmade = sorted((recipe for recipe in missing if recipe), key=_coarse_first)
         self.to_make = deque(self.unmade)
         self.unchecked = set(self.unmade)
+
+    def has_work(self) -> bool:
+        return bool(self.waiting or self.ready or self.running or self.ahead.intersection(self.unmade))
 
     def make_meshes(self) -> None:
         """One after another, until `to_make` is used up or cleared. One that no task needs any more is left out."""
         with suppress(IndexError):
             while True:
                 recipe = self.to_make.popleft()
-                self._work(recipe, recipe.build if self.users[recipe] else lambda: None)
+                self._work(recipe, recipe.build if self.users[recipe] or recipe in self.ahead else lambda: None)
                 # Only the first mesh of a file shows whether the finer ones are too large to begin.
                 while isinstance(recipe.source, Path) and recipe in self.unchecked and self.to_make:
                     time.sleep(_POLL_SECONDS / 10)

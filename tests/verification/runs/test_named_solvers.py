@@ -6,6 +6,7 @@ import pytest
 from femverify.cases import Case
 from femverify.verification import run
 from femverify.verification.runs.named_solvers import OWN_PROCESSES
+from femverify.verification.studies.levels import Recipe
 
 SOLVER = """
 import atexit, os, time
@@ -80,3 +81,11 @@ def test_the_process_ends_in_order_with_its_files_written(tmp_path):
     line = "calls.append(own := open(__file__ + '.out', 'a')); own.write('.'); atexit.register(own.write, '!')"
     studies_with(line, tmp_path)
     assert (tmp_path / "solver.py.out").read_text() == ".!" * 4
+
+
+@pytest.mark.slow
+def test_one_mesh_is_made_ahead_of_the_solver(tmp_path, monkeypatch):
+    built, build = [], Recipe.build
+    monkeypatch.setattr(Recipe, "build", lambda recipe: built.append(recipe.h) or build(recipe))
+    (study,), _ = studies_with("1 / 0", tmp_path)
+    assert study.status == "fail" and built == [1 / 8, 1 / 16]
