@@ -95,6 +95,11 @@ assert not {"gmsh", "sympy", "basix", "pandas", "femverify.solver"} & set(sys.mo
     subprocess.run([sys.executable, "-c", script], check=True)
 
 
+def test_a_run_can_start_gmsh_and_its_solvers_before_scipy_loads():
+    script = "import sys; from femverify.verification import compare, run; assert 'scipy' not in sys.modules"
+    subprocess.run([sys.executable, "-c", script], check=True)
+
+
 @pytest.mark.parametrize("layer", LAYERS)
 def test_every_public_name_exists(layer):
     package = importlib.import_module(f"femverify.{layer}")

@@ -1,13 +1,15 @@
 """Finding points among other points, and in the cells of a mesh."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import scipy.sparse as sp
 
 from ..meshes.geometry import block_nodes, geometry_basis
 from ..meshes.mesh import Block
 from .space import Space
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
 
 _MATCH = 0.01
 """A point matches its nearest if that lies within this part of the distance to the second nearest."""
@@ -31,7 +33,7 @@ def matching(points: np.ndarray, among: np.ndarray) -> np.ndarray | None:
     return index[:, 0] if (distance[:, 0] <= _MATCH * distance[:, 1]).all() else None
 
 
-def evaluation_matrix(space: Space, points: np.ndarray) -> sp.csr_array | None:
+def evaluation_matrix(space: Space, points: np.ndarray) -> "csr_array | None":
     """The values (point, unknown) of the basis functions, or None if a point lies outside the mesh."""
     unplaced = np.ones(len(points), dtype=bool)
     rows, columns, values = [], [], []
@@ -56,7 +58,9 @@ def evaluation_matrix(space: Space, points: np.ndarray) -> sp.csr_array | None:
     where = np.concatenate(rows), np.concatenate(columns)
     if unplaced.any():
         return None
-    return sp.csr_array((np.concatenate(values), where), shape=(len(points), space.size))
+    from scipy.sparse import csr_array  # slow to load
+
+    return csr_array((np.concatenate(values), where), shape=(len(points), space.size))
 
 
 def reference_points(block: Block, nodes: np.ndarray, points: np.ndarray) -> np.ndarray:
