@@ -18,17 +18,24 @@ def test_a_bad_record_is_refused(tmp_path, text, cause):
         Results.load(tmp_path / "r.json")
 
 
+def holds(new, old):
+    if isinstance(old, dict):
+        return all(holds(new[key], value) for key, value in old.items())
+    return all(holds(*pair) for pair in zip(new, old, strict=True)) if isinstance(old, list) else new == old
+
+
 @pytest.mark.slow
-def test_what_the_first_release_stored_still_opens(tmp_path):
-    folder = DATA / "format-1"
+@pytest.mark.parametrize("file", sorted(DATA.glob("format-*/*.json")), ids=lambda file: "/".join(file.parts[-2:]))
+def test_the_record_of_a_release_opens_whole_and_gives_every_report(file, tmp_path):
+    stored = Results.load(file)
+    assert holds(json.loads(stored.to_json()), json.loads(file.read_text(encoding="utf-8")))
+    written = {path.suffix for path in write_reports(stored, tmp_path)}
+    assert written >= {".json", ".csv", ".md", ".html", ".tex", ".svg", ".pdf", ".dat"}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("folder", sorted(DATA.glob("format-*")), ids=lambda folder: folder.name)
+def test_the_cases_of_a_release_meet_its_record(folder):
     stored = Results.load(folder / "results.json")
-
-    def holds(new, old):
-        if isinstance(old, dict):
-            return all(holds(new[key], value) for key, value in old.items())
-        return all(holds(*pair) for pair in zip(new, old, strict=True)) if isinstance(old, list) else new == old
-
-    assert holds(json.loads(stored.to_json()), json.loads((folder / "results.json").read_text()))
-    assert write_reports(stored, tmp_path)
     again = compare(run(*map(load_case, sorted(folder.glob("*.toml")))), stored)
     assert (again.status, again.baseline.new, again.baseline.gone) == ("pass", [], [])
