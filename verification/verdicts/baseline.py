@@ -60,16 +60,29 @@ def _leave_in_doubt(study: StudyResult, match: Match) -> None:
 
 
 def _partner(level: Level, old: StudyResult) -> Level | None:
-    """The level of the baseline at the same size."""
-    same_step = [other for other in old.levels if (other.dt is None) == (level.dt is None)]
-    other = min(same_step, key=lambda other: abs(math.log(other.h / level.h)), default=None)
+    """The level of the baseline at the same size. At a high degree, no other mesh gives a like error."""
+    alike = [
+        other
+        for other in old.levels
+        if other.degree == level.degree
+        and (level.degree is None or _same_mesh(level, other))
+        and _within(_SAME_SIZE, other.coarser_h, level.coarser_h)
+        and (other.dt is None) == (level.dt is None)
+    ]
+    other = min(alike, key=lambda other: abs(math.log(other.h / level.h)), default=None)
     if other is None or (level.dt and not math.isclose(level.dt, other.dt or 0)):
         return None
-    return other if abs(math.log(other.h / level.h)) < _SAME_SIZE else None
+    return other if _within(_SAME_SIZE, other.h, level.h) else None
+
+
+def _within(log_ratio: float, a: float | None, b: float | None) -> bool:
+    return abs(math.log(a / b)) < log_ratio if a and b else a == b
 
 
 def _same_mesh(level: Level, other: Level) -> bool:
-    return level.mesh_fingerprint == other.mesh_fingerprint and math.isclose(level.h, other.h, rel_tol=1e-6)
+    """The error of a level with no exact solution depends on the level before it too."""
+    sizes = (level.h, other.h), (level.coarser_h, other.coarser_h)
+    return level.mesh_fingerprint == other.mesh_fingerprint and all(_within(1e-6, *pair) for pair in sizes)
 
 
 def _compare_study(study: StudyResult, old: StudyResult, growth: float) -> None:
@@ -83,7 +96,7 @@ def _compare_study(study: StudyResult, old: StudyResult, growth: float) -> None:
         return
     pairs = [(level, other) for level in study.levels if (other := _partner(level, old))]
     if not pairs:
-        study.notes.append("No level has the size of one in the baseline, so the errors were not compared.")
+        study.notes.append("No level has the size or mesh of one in the baseline, so the errors were not compared.")
         return
     on_same_meshes = [pair for pair in pairs if _same_mesh(*pair)]
     if len(on_same_meshes) < len(pairs):
@@ -119,8 +132,11 @@ def _meshes_changed(level: Level, other: Level) -> str:
 
 
 def _dropped(norm: str, order: Order, was: Order, identical_meshes: bool) -> str:
-    """The finding, if the order is lower than it was. On other meshes a maximum is too noisy to tell."""
-    if was.observed is None or order.observed is None:
+    """The finding, if the order is lower than it was. On other meshes a maximum is too noisy to tell.
+
+    A study in the degree expects no order, and its rate depends on which levels lie above round-off.
+    """
+    if was.observed is None or order.observed is None or not order.expected:
         return ""
     if not identical_meshes and is_pointwise(norm):
         return ""
@@ -141,7 +157,8 @@ def _grown(study: StudyResult, norm: str, pairs: list[Pair], growth: float) -> s
             continue
         factor = _growth(study, level, other, norm)
         if factor > limit:
-            return f"the error is {factor:.3g} times the baseline's at {study.variable} = {level.h:.3g}"
+            place = f"{level.h:.3g}" if level.degree is None else level.degree
+            return f"the error is {factor:.3g} times the baseline's at {study.variable} = {place}"
     return ""
 
 

@@ -1,9 +1,9 @@
 import pytest
-from conftest import scaled
+from conftest import DATA, scaled
 
 from femverify.cases import Case
 from femverify.reports import format_results
-from femverify.verification import Results, compare, run
+from femverify.verification import Results, check, compare, run
 
 H = [1 / 8, 1 / 16, 1 / 32]
 
@@ -61,3 +61,34 @@ def test_a_changed_case_is_not_compared(results):
     other = run(Case(name="sinsin", exact="9*sin(pi*x)*sin(pi*y)", mesh={"domain": "square", "h": H}))
     compared = compare(other, results)
     assert compared.status == "pass" and "case changed" in compared.studies[0].notes[0]
+
+
+def in_degree(file, errors):
+    return check(file("p,L2\n" + "\n".join(f"{p},{e}" for p, e in errors.items())), {"L2": 1}, x_kind="p")
+
+
+def test_a_study_in_the_degree_is_compared_by_its_errors_at_equal_degrees(file):
+    errors = {p: 0.5**p for p in range(4, 25, 4)}
+    baseline = in_degree(file, errors)
+    assert compare(in_degree(file, errors | {24: errors[24] * (1 + 1e-6)}), baseline).status == "pass"
+    assert compare(in_degree(file, errors | {4: errors[4] / 2}), baseline).status == "pass"
+    assert compare(in_degree(file, {p: 0.5**p for p in (4, 8, 12, 16, 22)}), baseline).status == "pass"
+    (worse,) = compare(in_degree(file, errors | {20: errors[20] * 1.5}), baseline).studies
+    assert worse.status == "fail" and "1.5 times the baseline's at p = 20" in worse.message
+
+
+def test_a_difference_is_compared_only_with_one_between_the_same_sizes():
+    def differences(*divisions):
+        mesh = {"domain": "interval", "h": [1 / n for n in divisions]}
+        return run(Case(equation="u - laplacian(u)", source="exp(x)", mesh=mesh), elements="P1", refine=False)
+
+    baseline = differences(8, 16, 32, 64, 128, 256, 512)
+    assert compare(differences(2, 8, 32, 128, 512), baseline).status == "pass"
+    assert compare(baseline, scaled(baseline, 1 / 1.5)).status == "fail"
+
+
+def test_a_study_in_the_degree_is_not_compared_on_another_mesh():
+    case = DATA / "format-1-v0.2" / "degree.toml"
+    coarse, fine = (run(case, h=[h]) for h in (1 / 3, 1 / 5))
+    (study,) = compare(coarse, fine).studies
+    assert study.status == coarse.status != "fail" and "not compared" in study.notes[-1]
