@@ -32,7 +32,8 @@ _ESCAPES = {character: "\\" + character for character in "&%$#_{}"} | {
     "∇": r"$\nabla$",
     "√": r"$\surd$",
 }
-_LONGEST_WORD = 24  # as many W as fit on the line of a heading
+_WORD_IN_CAPTION, _WORD_IN_PROSE = 16, 24
+"""So many W fit on a line. A caption may have half the width of the page."""
 _ACCENTS = dict(zip("\u0300\u0301\u0302\u0303\u0308\u0327\u030c\u030a", "`'^~\"cvr", strict=True))
 _ESCAPES |= {letter: rf"$\{name}$" for name, letter in GREEK.items()}
 
@@ -51,13 +52,13 @@ def escape(text: str) -> str:
     return "".join(map(character, unicodedata.normalize("NFC", " ".join(printable(text).split()))))
 
 
-def breakable(text: str) -> str:
+def breakable(text: str, longest: int = _WORD_IN_CAPTION) -> str:
     """As `escape` does, with breaks in any word that may be too long for a line."""
     words = unicodedata.normalize("NFC", text).split()
-    pieces = [[escape(word[n : n + _LONGEST_WORD]) for n in range(0, len(word), _LONGEST_WORD)] for word in words]
+    pieces = [[escape(word[n : n + longest]) for n in range(0, len(word), longest)] for word in words]
     return " ".join(map(r"\allowbreak{}".join, pieces)).replace("U+", r"\allowbreak{}U+")
 
 
 def prose(text: str) -> str:
     """One of our own messages, with the norms as print has them."""
-    return breakable(with_norm_names(text)).replace(r"L$\infty$", r"L$^\infty$")
+    return breakable(with_norm_names(text), _WORD_IN_PROSE).replace(r"L$\infty$", r"L$^\infty$")

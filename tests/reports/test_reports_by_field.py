@@ -105,6 +105,7 @@ def test_no_markup_comes_from_a_record_and_the_pdf_keeps_its_margins(sound, tmp_
         "deep": "norm(1/[" * 18 + "x" + "])" * 18,
         "endless": "x + " * 1000 + "x",
     }
+    results.studies[0].case = "W" * 100
     results.studies[0].notes += ["W" * 200, "収束" * 100]
     write_reports(results, tmp_path, ["tex", "html"])
     assert "<script>alert" not in (tmp_path / "report.html").read_text()
