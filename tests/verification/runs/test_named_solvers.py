@@ -54,6 +54,7 @@ def test_a_crash_or_a_hang_costs_only_its_study(line, words, tmp_path):
 @pytest.mark.parametrize(
     "line",
     [
+        "assert len(calls) < 3",
         "len(calls) > 1 and os.abort()",
         "u *= 1 + (len(calls) > 2)",
         "u += abs(mesh.h - calls[0].h)",

@@ -116,9 +116,7 @@ def test_a_cluster_that_loses_a_worker_gives_the_local_results(cluster, serial, 
     folder = shutil.copytree(ROOT / "examples" / "scikit-fem", tmp_path / "mine")
     with (folder / "solver.py").open("a") as file:
         file.write(f"\nassert not __file__.startswith({str(folder)!r})\n")
-    level = {"elements": "P1", "h": [1 / 8], "refine": False}
-    remote = run(folder / "diffusion.toml", scheduler=address, **level)
-    assert remote.studies[0].levels[0].errors["L2"] < 0.1
+    assert run(folder / "diffusion.toml", scheduler=address, elements="P1", h=[1 / 8, 1 / 16, 1 / 32]).status == "pass"
 
 
 INTERPOLATION = "def solve(problem, mesh, element):\n    return FACTOR * mesh.points[:, 0] ** 2\n"
