@@ -66,7 +66,7 @@ def _x(gap: float) -> float:
 
 
 def overview(rows: Sequence[Row]) -> Drawing:
-    height = sum(row.height + _REASON_HEIGHT * bool(row.reason) for row in rows)
+    height = sum(row.height + (_REASON_HEIGHT if row.reason else 0) for row in rows)
     drawing = Drawing(WIDTH, _HEADER + height + _FOOTER)
     norms = list(dict.fromkeys([*LEADING_NORMS, *(norm for row in rows for norm in row.orders)]))
     top = drawing.height - _HEADER
