@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from ..cases.case import Case
-    from ..verification.record import Results, StudyResult
+    from ..verification.record import StudyResult
+    from ..verification.results import Results
 
 
 @dataclass
@@ -44,7 +45,7 @@ def assert_orders(
 ) -> "Results":
     """Asserts that `femverify.verification.judge` passes these numbers. `name` labels them in the reports."""
     __tracebackhide__ = True
-    from ..verification.record import Results
+    from ..verification.results import Results
     from ..verification.tables.check import study_of_numbers
 
     _begin()

@@ -66,7 +66,7 @@ def _baseline(file: Path | None, out: Path) -> Any:
         return None
     own_record, kept = out / RECORD, out / PREVIOUS / RECORD
     try:
-        from ..verification.record import Results
+        from ..verification.results import Results
 
         if is_among(file, [own_record]) and not file.exists() and kept.exists():
             say(f"The last run left no {file}, so the baseline is {kept}.")

@@ -120,7 +120,7 @@ class StudyItem(pytest.Item):
     study: "Study"
 
     def runtest(self) -> None:
-        from ..verification.record import Results
+        from ..verification.results import Results
         from ..verification.runs.campaign import Campaign
 
         assert isinstance(self.parent, CaseFile)

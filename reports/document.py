@@ -7,7 +7,8 @@ from pathlib import Path
 
 from ..cases.errors import InputError
 from ..verification.identity import file_stems
-from ..verification.record import Results, Status, StudyResult
+from ..verification.record import Status, StudyResult
+from ..verification.results import Results
 from .figures.case_plots import plots_of_case, plotted_together
 from .figures.drawing import Drawing, as_svg
 from .figures.error_map import error_map_of

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 
 from ..cases.errors import InputError, suggestion
-from ..verification.record import Results
+from ..verification.results import Results
 from ..verification.writing import locked, not_ours, write_files
 from .document import Document, document_of
 from .folder import RECORD, move_to_previous, own_files

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from ..verification.identity import Match, matches
-from ..verification.record import Provenance, Results, StudyResult
+from ..verification.record import Provenance, StudyResult
+from ..verification.results import Results
 
 
 def stamp(provenance: Provenance | None) -> str:

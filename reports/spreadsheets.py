@@ -40,10 +40,10 @@ def _csv(rows: list[Row]) -> str:
 
 
 def csv_files(document: Document) -> dict[str, str]:
-    results = document.results
-    files = {"errors.csv": _csv(error_rows(results)), "orders.csv": _csv(order_rows(results))}
-    if any(study.measurements for study in results.studies):
-        files["measurements.csv"] = _csv(measurement_rows(results))
+    studies = document.results.studies
+    files = {"errors.csv": _csv(error_rows(studies)), "orders.csv": _csv(order_rows(studies))}
+    if any(study.measurements for study in studies):
+        files["measurements.csv"] = _csv(measurement_rows(studies))
     return files
 
 

@@ -6,7 +6,8 @@ from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import TypeVar
 
-from ..verification.record import Order, Results, Status, StudyResult, field_of, worst
+from ..verification.record import Order, Status, StudyResult, field_of, worst
+from ..verification.results import Results
 from .names import NORMS
 
 T = TypeVar("T")

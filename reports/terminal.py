@@ -4,7 +4,8 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from ..verification.record import Results, StudyResult
+from ..verification.record import StudyResult
+from ..verification.results import Results
 from .document import document_of
 from .tables import (
     NORMS_PER_TABLE,

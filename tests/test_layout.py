@@ -20,7 +20,7 @@ FLOORS = {
     ],
     "solver": ["limits memo processes workers", "meshes", "fem", "formats", "algebra", "builtin"],
     "verification": [
-        "record rows identity statistics provenance trouble writing",
+        "record results rows identity statistics provenance trouble writing",
         "verdicts",
         "studies",
         "tables",
@@ -33,6 +33,7 @@ FLOORS = {
 OPEN_TO_REPORTS = {
     "verification.identity",
     "verification.record",
+    "verification.results",
     "verification.rows",
     "verification.writing",
     "cases.errors",

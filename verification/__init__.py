@@ -5,7 +5,8 @@ from typing import TYPE_CHECKING
 from ..cases.lazy import lazy_attributes
 
 if TYPE_CHECKING:
-    from .record import Level, Order, Results, Status, StudyResult
+    from .record import Level, Order, Status, StudyResult
+    from .results import Results
     from .runs.ladder import Budget
     from .runs.runner import run
     from .solvers.derive import derive

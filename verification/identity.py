@@ -9,10 +9,8 @@ from collections.abc import Callable, Hashable, Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path, PurePosixPath, PureWindowsPath
-from typing import TYPE_CHECKING
 
-if TYPE_CHECKING:
-    from .record import StudyResult
+from .record import StudyResult
 
 BUILT_IN = "catalogue"
 """The source of a built-in case."""
@@ -52,11 +50,11 @@ def file_stems(labels: Iterable[str]) -> list[str]:
     return list(stems.values())
 
 
-def told_apart(studies: Sequence["StudyResult"]) -> list["StudyResult"]:
+def told_apart(studies: Sequence[StudyResult]) -> list[StudyResult]:
     """The studies, with an alias for namesakes: from their folders, else their tests, else their positions."""
     names = [study.case for study in studies]
 
-    def qualify(together: Callable[[int], Hashable], place: Callable[["StudyResult"], tuple[str, ...]]) -> None:
+    def qualify(together: Callable[[int], Hashable], place: Callable[[StudyResult], tuple[str, ...]]) -> None:
         for group in _groups(range(len(studies)), together):
             for n, ending in zip(group, _shortest_endings([place(studies[n]) for n in group]), strict=True):
                 names[n] = "/".join([*ending, names[n]])
@@ -80,12 +78,12 @@ def _groups(positions: Iterable[int], key: Callable[[int], Hashable]) -> list[li
     return list(groups.values())
 
 
-def _folders(study: "StudyResult") -> tuple[str, ...]:
+def _folders(study: StudyResult) -> tuple[str, ...]:
     source = typed_source(study) or ""
     return (BUILT_IN,) if source == BUILT_IN else _parts(source)[:-1]
 
 
-def _test_parts(study: "StudyResult") -> tuple[str, ...]:
+def _test_parts(study: StudyResult) -> tuple[str, ...]:
     file, _, name = re.sub(r" \(\d+ of \d+\)$", "", study.test or "").partition("::")
     return (*_parts(file), *(part for part in name.split("::") if part and part != study.case))
 
@@ -109,12 +107,12 @@ def _parts(path: str) -> tuple[str, ...]:
 class Match:
     """A study's `partner` in another record. Without one, `doubtful` says whether it may be among the `namesakes`."""
 
-    partner: "StudyResult | None" = None
-    namesakes: Sequence["StudyResult"] = ()
+    partner: StudyResult | None = None
+    namesakes: Sequence[StudyResult] = ()
     doubtful: bool = False
 
 
-def matches(studies: Sequence["StudyResult"], others: Sequence["StudyResult"]) -> list[Match]:
+def matches(studies: Sequence[StudyResult], others: Sequence[StudyResult]) -> list[Match]:
     """Each study's match. Two studies are partners if each is more like the other than like any that is left."""
     by_key = defaultdict(list)
     for other in others:
@@ -126,7 +124,7 @@ def matches(studies: Sequence["StudyResult"], others: Sequence["StudyResult"]) -
     return [found[n] for n in range(len(studies))]
 
 
-def _match_namesakes(studies: Sequence["StudyResult"], others: Sequence["StudyResult"]) -> list[Match]:
+def _match_namesakes(studies: Sequence[StudyResult], others: Sequence[StudyResult]) -> list[Match]:
     left = {(n, m): _likeness(study, other) for n, study in enumerate(studies) for m, other in enumerate(others)}
     partners: dict[int, int] = {}
     while (best := max(left.values(), default=_DIFFERENT)) > _DIFFERENT:
@@ -145,7 +143,7 @@ def _match_namesakes(studies: Sequence["StudyResult"], others: Sequence["StudyRe
     ]
 
 
-def _likeness(study: "StudyResult", other: "StudyResult") -> int:
+def _likeness(study: StudyResult, other: StudyResult) -> int:
     """By the case files and the tests, and between equals by the problem."""
     signs = _source_likeness(study, other), _test_likeness(study.test, other.test)
     for outcome in (_DIFFERENT, _DOUBTFUL):
@@ -156,7 +154,7 @@ def _likeness(study: "StudyResult", other: "StudyResult") -> int:
     return 2 * sum(signs)
 
 
-def _source_likeness(study: "StudyResult", other: "StudyResult") -> int:
+def _source_likeness(study: StudyResult, other: StudyResult) -> int:
     if study.source and other.source:
         return _path_likeness(study.source, other.source)
     path, other_path = typed_source(study), typed_source(other)
@@ -169,7 +167,7 @@ def _source_likeness(study: "StudyResult", other: "StudyResult") -> int:
     return _DIFFERENT
 
 
-def typed_source(study: "StudyResult") -> str | None:
+def typed_source(study: StudyResult) -> str | None:
     """The source, or for a record without that key, the case as its command names it."""
     if study.source or not study.command:
         return study.source

@@ -10,7 +10,8 @@ from contextlib import suppress
 from functools import cache
 from pathlib import Path
 
-from .record import Provenance, Results, StudyResult
+from .record import Provenance, StudyResult
+from .results import Results
 
 _LIBRARIES = ("femverify", "numpy", "scipy", "sympy", "fenics-basix", "pyamg")
 

@@ -1,24 +1,12 @@
-"""The results record: what `results.json` holds, and all that a report may read."""
+"""The entries of the results record, which are all that a report may read."""
 
 import base64
-import json
 import math
 from collections.abc import Hashable, Iterable
 from enum import StrEnum
-from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 import pydantic
-
-from ..cases.errors import InputError
-from ..cases.text import decode_as_it_is, read_bytes
-from .identity import told_apart
-
-if TYPE_CHECKING:
-    import pandas
-
-FORMAT = 1
-MAX_RECORD_BYTES = 2**28
 
 
 class Status(StrEnum):
@@ -321,58 +309,3 @@ class Comparison(Entry):
     provenance: Provenance | None = None
     new: list[str] = []
     gone: list[str] = []
-
-
-class Results(Entry):
-    """The studies of one run."""
-
-    format: int = FORMAT
-    status: Status
-    provenance: Provenance | None = None
-    baseline: Comparison | None = None
-    studies: list[StudyResult]
-
-    @classmethod
-    def of(cls, studies: Iterable[StudyResult], provenance: Provenance | None = None) -> Self:
-        studies = told_apart(list(studies))
-        return cls(status=worst(study.status for study in studies), studies=studies, provenance=provenance)
-
-    @classmethod
-    def load(cls, path: str | Path) -> Self:
-        """A stored `results.json`."""
-        try:
-            data = json.loads(decode_as_it_is(read_bytes(Path(path), MAX_RECORD_BYTES), str(path)))
-        except InputError:
-            raise
-        except (ValueError, RecursionError) as error:
-            raise InputError(f"{path}: not valid JSON: {error}") from None
-        if not isinstance(data, dict) or not isinstance(data.get("format"), int):
-            raise InputError(f'{path}: not a femverify record: it has no "format"')
-        if data["format"] > FORMAT:
-            raise InputError(f"{path}: format {data['format']} needs a newer femverify; this one reads {FORMAT}")
-        try:
-            return cls.model_validate(data)
-        except pydantic.ValidationError as error:
-            fault = error.errors()[0]
-            raise InputError(f"{path}: {'.'.join(map(str, fault['loc']))}: {fault['msg']}") from None
-
-    def to_json(self) -> str:
-        return self.model_dump_json(indent=1) + "\n"
-
-    def errors_frame(self) -> "pandas.DataFrame":
-        """A row per level."""
-        from .rows import error_rows, frame  # which is built on this module
-
-        return frame(error_rows(self))
-
-    def orders_frame(self) -> "pandas.DataFrame":
-        """A row per study and norm. If any study has [fields], the column `field` tells whose norm it is."""
-        from .rows import frame, order_rows
-
-        return frame(order_rows(self))
-
-    def measurements_frame(self) -> "pandas.DataFrame":
-        """A row per value of the figures other than errors."""
-        from .rows import frame, measurement_rows
-
-        return frame(measurement_rows(self))

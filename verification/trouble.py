@@ -6,7 +6,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from ..cases.errors import InputError
-from .record import Level, Results, Status, StudyResult
+from .record import Level, Status, StudyResult
+from .results import Results
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ from ...cases.case import Case
 from ...cases.errors import InputError
 from ...cases.names import CORE_CASES
 from ..provenance import recorded
-from ..record import Results
+from ..results import Results
 from ..studies.levels import check_size
 from ..studies.study import plan
 from ..trouble import unless_troubled

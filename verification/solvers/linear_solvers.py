@@ -30,7 +30,8 @@ from ...solver.meshes.geometry import measures
 from ...solver.meshes.mesh import Mesh
 from ..errors.pictures import mesh_picture, statement
 from ..provenance import recorded
-from ..record import Level, Measurement, Order, Results, StudyResult
+from ..record import Level, Measurement, Order, StudyResult
+from ..results import Results
 from ..studies.admissibility import check_study
 from ..studies.levels import Recipe, check_size, steps
 from ..studies.study import Study, plan

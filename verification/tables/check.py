@@ -8,7 +8,8 @@ from typing import Any
 
 from ...cases.errors import InputError
 from ..provenance import recorded
-from ..record import Level, Results, StudyResult
+from ..record import Level, StudyResult
+from ..results import Results
 from ..verdicts.exponential import judge_in_degree, verdict_in_degree
 from ..verdicts.floors import Floor, Precision
 from ..verdicts.judge import Verdict, floors_of, judge, judge_numbers

@@ -4,7 +4,8 @@ import math
 
 from ...cases.errors import InputError
 from ..identity import Match, matches, told_apart, typed_source
-from ..record import Comparison, Level, Order, Results, Status, StudyResult, default_tolerance, field_of, worst
+from ..record import Comparison, Level, Order, Status, StudyResult, default_tolerance, field_of, worst
+from ..results import Results
 from .diagnosis import is_pointwise
 from .floors import SOLVER_NOISE
 
