@@ -16,7 +16,7 @@ from femverify.cases import Case
 from femverify.solver import generate_mesh, processes
 from femverify.solver.meshes import domains
 from femverify.solver.meshes.building import build_mesh
-from femverify.solver.meshes.mesh import Block
+from femverify.solver.meshes.geometry import Block
 from femverify.solver.meshes.shapes import SHAPES
 from femverify.verification import Results
 from femverify.verification.errors.norms import error_norms

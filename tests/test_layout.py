@@ -1,5 +1,6 @@
 import ast
 import doctest
+import graphlib
 import importlib
 import importlib.util
 import shutil
@@ -78,6 +79,12 @@ def test_imports_run_one_way():
                 assert floor_of(layer, other_name) <= floor_of(layer, name), (path, imported)
             if layer == "reports" and other_layer != layer:
                 assert imported in OPEN_TO_REPORTS, (path, imported)
+
+
+def test_no_files_import_each_other_in_a_circle():
+    """Imports inside functions and for type checkers count too."""
+    graph = {module_name(path).removeprefix("femverify."): imports_of(path) for path in SOURCES}
+    assert len(list(graphlib.TopologicalSorter(graph).static_order())) >= len(SOURCES)
 
 
 @pytest.mark.parametrize("folder", sorted({path.parent for path in SOURCES}), ids=lambda folder: folder.name)

@@ -4,8 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..meshes.geometry import block_nodes, geometry_basis
-from ..meshes.mesh import Block
+from ..meshes.geometry import Block, block_nodes, geometry_basis
 from .space import Space
 
 if TYPE_CHECKING:

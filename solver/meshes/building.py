@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike
 from ...cases.errors import InputError
 from ...cases.names import BOX_SIDES
 from .elements import Basis, lagrange
-from .geometry import geometry_basis, mean_ratios, node_coordinates
-from .mesh import Block, Mesh, Side
+from .geometry import Block, Side, geometry_basis, mean_ratios, node_coordinates
+from .mesh import Mesh
 from .topology import number_entities
 
 UNTAGGED = "untagged"

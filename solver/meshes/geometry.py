@@ -4,20 +4,58 @@ Axes everywhere: e, f reference direction; d, g direction; i, j basis function; 
 last. An axis along which nothing varies has length one.
 """
 
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field
 from functools import partial
 
 import numpy as np
 
+from ..memo import Memo
 from .elements import Basis, lagrange
-from .mesh import Block, Mesh, Side
 from .shapes import Rule, Shape, facet_quadrature, lattice, quadrature
 
 PATCH_POINTS = 80_000
 """The quadrature points in one patch, few enough for its arrays to stay in the cache."""
 _FACET_KEYS = 8
 """More than any cell has facets, so that a block and a facet pack into one integer."""
+
+
+@dataclass(frozen=True, eq=False)
+class Block:
+    """Cells of one shape: `vertices` is (cell, vertex), positively oriented, in gmsh's and VTK's order.
+
+    Curved cells also have the positions `curved` (cell, node, dim) of the nodes of a Lagrange basis.
+    """
+
+    shape: Shape
+    vertices: np.ndarray
+    curved: np.ndarray | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Side:
+    """A part of the boundary. `facets` is (facet, vertex); `normal` is outward, and None unless it is flat.
+
+    Sides never overlap. `labels` holds the names and numbers of all the groups that cover this one, and
+    `owners` has a row (block, cell, facet of that cell) for each facet.
+    """
+
+    name: str
+    number: int
+    labels: tuple[str, ...]
+    facets: np.ndarray
+    owners: np.ndarray
+    normal: tuple[float, ...] | None
+
+
+@dataclass(frozen=True, eq=False)
+class MeshCells:
+    """The part of a `Mesh` that the map needs."""
+
+    points: np.ndarray
+    blocks: tuple[Block, ...]
+    sides: Mapping[str, Side]
+    shared: Memo = field(default_factory=Memo, repr=False, kw_only=True)
 
 
 def cofactors(jacobian: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -90,11 +128,11 @@ class Patch:
         return self.rule.weights @ (values * self.scale)
 
 
-def block_nodes(mesh: Mesh, index: int) -> np.ndarray:
+def block_nodes(mesh: MeshCells, index: int) -> np.ndarray:
     return mesh.shared(("nodes", index), lambda: node_coordinates(mesh.points, mesh.blocks[index]))
 
 
-def patch(mesh: Mesh, index: int, cells: slice | np.ndarray, rule: Rule) -> Patch:
+def patch(mesh: MeshCells, index: int, cells: slice | np.ndarray, rule: Rule) -> Patch:
     block, nodes = mesh.blocks[index], block_nodes(mesh, index)
     if is_affine(block):
         inverse, scale = mesh.shared(("inverse", index), lambda: _inverted(block, nodes, rule))
@@ -109,7 +147,7 @@ def patch(mesh: Mesh, index: int, cells: slice | np.ndarray, rule: Rule) -> Patc
     return Patch(index, cells, rule, x, inverse, scale * length, normal / length)
 
 
-def cell_patches(mesh: Mesh, rule_on: Callable[[Shape], Rule]) -> Iterator[Patch]:
+def cell_patches(mesh: MeshCells, rule_on: Callable[[Shape], Rule]) -> Iterator[Patch]:
     for index, block in enumerate(mesh.blocks):
         rule = rule_on(block.shape)
         step = max(1, PATCH_POINTS // max(len(rule.weights), 8))
@@ -125,7 +163,7 @@ def facet_groups(side: Side) -> Iterator[tuple[int, int, np.ndarray]]:
         yield int(key // _FACET_KEYS), int(key % _FACET_KEYS), cell[keys == key]
 
 
-def patches(mesh: Mesh, exact_degree: int, side: str | None = None) -> Iterator[Patch]:
+def patches(mesh: MeshCells, exact_degree: int, side: str | None = None) -> Iterator[Patch]:
     """Gauss points on the whole domain, or on one side."""
     if side is None:
         yield from cell_patches(mesh, partial(quadrature, exact_degree=exact_degree))
@@ -144,7 +182,7 @@ class Measures:
     quality: float
 
 
-def measures(mesh: Mesh) -> Measures:
+def measures(mesh: MeshCells) -> Measures:
     def compute() -> Measures:
         volume, moment, quality = 0.0, 0.0, 1.0
         for p in patches(mesh, 2):

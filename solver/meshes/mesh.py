@@ -2,60 +2,26 @@
 
 import hashlib
 import math
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from ..memo import Memo
-from .shapes import Shape
+from .geometry import MeshCells, measures
 
 _SAME_LINE = 1e-9
 """Vertices whose coordinates differ by less than this share of the mesh lie on one line of a grid."""
 
 
 @dataclass(frozen=True, eq=False)
-class Block:
-    """Cells of one shape: `vertices` is (cell, vertex), positively oriented, in gmsh's and VTK's order.
-
-    Curved cells also have the positions `curved` (cell, node, dim) of the nodes of a Lagrange basis.
-    """
-
-    shape: Shape
-    vertices: np.ndarray
-    curved: np.ndarray | None = None
-
-
-@dataclass(frozen=True, eq=False)
-class Side:
-    """A part of the boundary. `facets` is (facet, vertex); `normal` is outward, and None unless it is flat.
-
-    Sides never overlap. `labels` holds the names and numbers of all the groups that cover this one, and
-    `owners` has a row (block, cell, facet of that cell) for each facet.
-    """
-
-    name: str
-    number: int
-    labels: tuple[str, ...]
-    facets: np.ndarray
-    owners: np.ndarray
-    normal: tuple[float, ...] | None
-
-
-@dataclass(frozen=True, eq=False)
-class Mesh:
+class Mesh(MeshCells):
     """Vertices `points` (n, dim), cells, and `sides` by name, which together cover the boundary.
 
     The arrays are shared between studies, and read-only.
     """
 
-    points: np.ndarray
-    blocks: tuple[Block, ...]
-    sides: Mapping[str, Side]
     generator: str | None = None
     """The program that made the mesh for this run, with its version."""
-    shared: Memo = field(default_factory=Memo, repr=False)
     requested_h: float | None = None
     """The size that a study asked of gmsh."""
 
@@ -81,8 +47,6 @@ class Mesh:
     @property
     def h(self) -> float:
         """The size that the study asked for. A mesh from a file has the size that is measured on it."""
-        from .geometry import measures  # which is built on this module
-
         return self.requested_h or measures(self).h
 
     @property

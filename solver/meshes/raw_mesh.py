@@ -8,7 +8,8 @@ import numpy as np
 from ...cases.errors import InputError
 from .building import Group, box_groups, build_mesh, coordinate_noise
 from .elements import Basis, lagrange
-from .mesh import Block, Mesh
+from .geometry import Block
+from .mesh import Mesh
 from .shapes import Shape
 
 _LARGEST = 1e30

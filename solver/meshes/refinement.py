@@ -6,8 +6,8 @@ import numpy as np
 
 from .building import Group, build_mesh
 from .elements import lagrange
-from .geometry import block_nodes, facet_groups, geometry_basis
-from .mesh import Block, Mesh, Side
+from .geometry import Block, Side, block_nodes, facet_groups, geometry_basis
+from .mesh import Mesh
 from .numbering import lagrange_nodes
 from .shapes import Shape
 

@@ -5,7 +5,8 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from ...solver.meshes.mesh import Mesh, Side, in_space
+from ...solver.meshes.geometry import Side
+from ...solver.meshes.mesh import Mesh, in_space
 from ..record import Segment
 
 _SMOOTH, _MOST_FACETS, _MOST_SEGMENTS = 48, 20_000, 600

@@ -13,8 +13,7 @@ from femverify.solver.fem.assembly import assemble_matrix
 from femverify.solver.fem.space import lagrange_space
 from femverify.solver.meshes.building import build_mesh
 from femverify.solver.meshes.elements import lagrange
-from femverify.solver.meshes.geometry import patches
-from femverify.solver.meshes.mesh import Block
+from femverify.solver.meshes.geometry import Block, patches
 from femverify.solver.meshes.shapes import SHAPES, quadrature
 
 every_shape = pytest.mark.parametrize("shape", SHAPES)
