@@ -13,7 +13,7 @@ import numpy as np
 import scipy.io
 
 from femverify.app.process import tune_process
-from femverify.verification.solvers.arrays.array_files import read_arrays
+from femverify.verification.outputs.arrays.array_files import read_arrays
 
 Arrays = dict[str, np.ndarray]
 

@@ -24,7 +24,7 @@ from femverify.cases.text import decode
 from femverify.solver.formats import gmsh_views, medit_files, text_meshes, vtk_collections, xdmf_files
 from femverify.solver.meshes.geometry import measures
 from femverify.solver.meshes.raw_mesh import mesh_of
-from femverify.verification.solvers.arrays import array_files
+from femverify.verification.outputs.arrays import array_files
 from femverify.verification.tables import check, reading
 from solver.formats import test_vtk_files, test_xdmf_files
 

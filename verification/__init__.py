@@ -8,9 +8,9 @@ if TYPE_CHECKING:
     from .record import Level, Order, Status, StudyResult
     from .results import Results
     from .runs.ladder import Budget
+    from .runs.linear_solvers import study_solvers
     from .runs.runner import run
-    from .solvers.derive import derive
-    from .solvers.linear_solvers import study_solvers
+    from .source_code import derive
     from .statistics import Fit, covariance, fit_power_law, mean, pairwise_rates, variance
     from .suspects.audit import Audit, audit
     from .tables.check import check

@@ -1,4 +1,1 @@
-"""Measuring the error of a solution: norms, discrete norms of point values, and pictures of it.
-
-It may import `tables`, `studies` and `verdicts`.
-"""
+"""Measuring the error of a solution: norms, discrete norms of point values, and pictures of it."""

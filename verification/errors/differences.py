@@ -6,14 +6,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ...solver.fem.components import length, weighted
 from ...solver.fem.sampling import Sampler
 from ...solver.fem.solution import Solution
 from ...solver.meshes.geometry import Patch, patches
 from ...solver.meshes.mesh import grid_lines
+from ..outputs.output import Components, as_point_values, functions_of
+from ..outputs.point_values import PointValues
 from ..record import ErrorMap, Peak
-from .components import length, weighted
-from .discrete_norms import PointValues
-from .measuring import Components, as_point_values, functions_of
 from .norms import side_near
 from .pictures import error_map
 

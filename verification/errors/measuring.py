@@ -2,27 +2,25 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 
 from ...cases.formulas.field import Field, gradient
 from ...cases.problem import Problem, has_coefficients
+from ...solver.fem.components import components_of, weighted
 from ...solver.fem.solution import Solution, SolverError
-from ...solver.fem.space import Space, broken_space
-from ...solver.meshes.elements import lagrange
-from ...solver.meshes.geometry import cell_patches, geometry_basis, measures, patches
+from ...solver.meshes.geometry import geometry_basis, measures, patches
 from ...solver.meshes.mesh import Mesh
+from ..outputs.layout import layout_of_mesh
+from ..outputs.output import Components, Output, Reported, Scalar, as_point_values, functions_of
+from ..outputs.precision import Reduced, finest, precision_of
 from ..record import Level
-from ..studies.by_field import joined
-from ..studies.layout import layout_of_mesh
 from ..studies.study import Study
-from .components import components_of, weighted
-from .discrete_norms import PointValues, discrete_level, nodal_values
+from .by_field import joined
+from .discrete_norms import discrete_level
 from .norms import error_norms, volume_of
 from .pictures import error_map
-from .precision import Reduced, finest, precision_of
 
 _DATA_DIFFER = 1e-11
 """Two formulas that differ by less than this share of u differ by round-off."""
@@ -33,51 +31,6 @@ _MANY_CELLS = 3000
 """From so many cells on, the lowest rule samples u finely enough for its sizes."""
 _MEASURED_INFO = ("unknowns", "note", "precision")
 """The keys of `Solution.info` that have places of their own in a level."""
-
-
-@dataclass(frozen=True)
-class Reported:
-    """Error norms that the solver measured itself."""
-
-    norms: dict[str, float]
-    h: float | None
-    dofs: int | None
-    note: str = ""
-
-
-Scalar = Solution | PointValues
-Components = Sequence[Scalar]
-"""Of one field: one for a scalar, and one for each direction of a vector."""
-Fields = dict[str, Components]
-Output = Fields | Reported
-
-
-def functions_of(components: Components) -> list[Solution]:
-    """The components, if they are all functions with the same nodes; and else nothing."""
-    functions = [own for own in components if isinstance(own, Solution)]
-    if len(functions) < len(components):
-        return []
-    first = functions[0].space
-    if all(own.space is first for own in functions):
-        return functions
-    if any(own.space.mesh.fingerprint != first.mesh.fingerprint for own in functions):
-        return []
-    if all(np.array_equal(own.points, first.points) for own in functions):
-        return functions
-    space = broken_space(first.mesh, max(own.space.degree for own in functions))
-    return [Solution(space, nodal_values_in(space, own), own.info) for own in functions]
-
-
-def nodal_values_in(space: Space, function: Solution) -> np.ndarray:
-    """The function at the nodes of another space on its mesh."""
-    values = np.empty(space.size)
-    for p in cell_patches(space.mesh, lambda shape: lagrange(shape, space.degree).nodes):
-        values[space.dofs[p.block][:, p.cells]] = function.space.values(function.values, p)
-    return values
-
-
-def as_point_values(components: Components) -> list[PointValues]:
-    return [nodal_values(own) if isinstance(own, Solution) else own for own in components]
 
 
 def measure(study: Study, solved: Sequence[tuple[Problem, Output]], given: Mesh | None) -> list[Level]:

@@ -12,12 +12,12 @@ import numpy as np
 from ...cases.formulas.field import Field, evaluate, gradient
 from ...cases.problem import Problem, has_coefficients
 from ...solver.fem.coefficients import on_patch
+from ...solver.fem.components import components_of, length, squared_length, weighted
 from ...solver.fem.solution import Solution
 from ...solver.meshes.geometry import PATCH_POINTS, Patch, measures, patch, patches
 from ...solver.meshes.mesh import Mesh
 from ...solver.meshes.shapes import lattice
 from ..record import Peak
-from .components import components_of, length, squared_length, weighted
 
 _SEARCH = ((1000, 6), (100, 12), (5, 36))
 """For the supremum: how many of the worst cells are sampled again, and on how fine a lattice."""

@@ -10,14 +10,14 @@ from typing import Any
 import numpy as np
 
 from ...cases.formulas.field import Field
+from ...solver.fem.components import components_of
 from ...solver.fem.solution import Solution
 from ...solver.fem.space import lagrange_space
 from ...solver.formats.meshio_files import MESHIO_TYPES
 from ...solver.meshes.mesh import in_space
 from ...solver.meshes.refinement import refine_mesh
+from ..outputs.output import Fields, as_point_values, functions_of, nodal_values_in
 from ..studies.study import Study
-from .components import components_of
-from .measuring import Fields, as_point_values, functions_of, nodal_values_in
 
 
 @dataclass(frozen=True)

@@ -15,11 +15,11 @@ import threadpoolctl
 
 from ...cases.errors import InputError
 from ...solver.meshes.mesh import Mesh
+from ..programs.shipping import solver_files
 from ..provenance import code_fingerprint
 from ..studies.levels import Failure
 from ..trouble import Trouble
 from .performing import perform
-from .shipping import solver_files
 from .tasks import Outcome, Task
 from .threads import Done, Filter, Threads
 

@@ -7,11 +7,11 @@ from dataclasses import replace
 
 from ...cases.problem import Problem
 from ...solver.meshes.mesh import Mesh
-from ..errors.measuring import Fields
+from ..controls.comparing import Kept, coarse_to_fine
+from ..outputs.output import Fields
 from ..record import Status, StudyResult
 from ..studies.levels import Step
 from ..studies.study import Study
-from .comparing import Kept, coarse_to_fine
 
 _LEVELS_COMPARED, _LEVELS_IN_TIME = 3, 2
 """In time, each level costs two more solves."""

@@ -9,24 +9,24 @@ from ...cases.errors import InputError
 from ...cases.problem import Problem, has_coefficients
 from ...solver.meshes.geometry import measures
 from ...solver.meshes.mesh import Mesh
-from ..errors.outline import outline
-from ..errors.pictures import mesh_picture, statement, statement_without_mesh
-from ..record import Level, Order, Status, StudyResult
-from ..studies.admissibility import check_study, why_not_unique
-from ..studies.by_field import own, own_facts, parts_of
-from ..studies.conclusion import conclude
-from ..studies.controls import (
+from ..controls.comparing import Kept, Successive, mesh_of
+from ..controls.conclusion import conclude
+from ..controls.controls import (
     blame_other_error,
     blame_other_solution,
     blame_problem,
     blame_stability,
     may_be_mesh_noise,
 )
+from ..errors.by_field import own, own_facts, parts_of
+from ..errors.outline import outline
+from ..errors.pictures import mesh_picture, statement, statement_without_mesh
+from ..record import Level, Order, Status, StudyResult
+from ..studies.admissibility import check_study, why_not_unique
 from ..studies.levels import Failure, Step, timed
 from ..studies.obstacles import unstable_pair, why_corner_is_to_blame, why_out_of_reach
 from ..studies.stability import Instability, instability
 from ..studies.study import Study
-from .comparing import Kept, Successive, mesh_of
 from .explaining import earlier_times, name_suspects, note_blind_spots
 
 _CONFIRM_BELOW = 5000

@@ -11,15 +11,15 @@ from ...solver.builtin.solve import solve_by_component
 from ...solver.fem.solution import IllConditionedError, NotConvergedError, SolverError, UndeterminedError
 from ...solver.meshes.mesh import Mesh
 from ...solver.processes import ProcessError, isolated
-from ..errors.measuring import Components, Output, Reported, functions_of, measure
+from ..errors.measuring import measure
 from ..errors.vtu import vtu
+from ..outputs.element_functions import interpolant
+from ..outputs.layout import element_shown, layout_in
+from ..outputs.output import Components, Output, Reported, functions_of
+from ..outputs.solution_files import stored_solution
+from ..programs.commands import run_command
+from ..programs.functions import call_function
 from ..record import Level
-from ..solvers.commands import run_command
-from ..solvers.element_functions import interpolant
-from ..solvers.functions import call_function
-from ..solvers.solution_files import stored_solution
-from ..studies.layout import layout_in
-from ..studies.layout_rules import element_shown
 from ..studies.levels import Failure, Step
 from ..studies.study import Study
 from ..trouble import Trouble

@@ -1,4 +1,1 @@
-"""A study: its levels, the checks of its data, the orders that theory expects, and what its levels show.
-
-It may import `verdicts`.
-"""
+"""A study: its levels, the checks of its data, and the orders that theory expects."""

@@ -14,9 +14,9 @@ from ...cases.formulas.slots import slots_in
 from ...cases.problem import Problem, exact_solutions
 from ...cases.system import system_of
 from ...cases.values import to_formula
+from ...solver.fem.components import components_of
 from ...solver.meshes.geometry import patches
 from ...solver.meshes.mesh import Mesh
-from ..errors.components import components_of
 from ..studies.study import Study
 from .moments import columns
 from .sentences import listed, named, of_field

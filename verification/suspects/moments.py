@@ -13,10 +13,10 @@ from ...solver.algebra.method_choice import linear_system
 from ...solver.fem import forms
 from ...solver.fem.assembly import add_to_vector
 from ...solver.fem.blocks import ProductSpace
+from ...solver.fem.components import weighted
 from ...solver.fem.polynomials import legendre_products
 from ...solver.fem.space import Space
 from ...solver.meshes.geometry import Patch, patches
-from ..errors.components import weighted
 from .terms import Integrand, Rank, Term, Terms
 
 _DEGREES = {1: 19, 2: 7, 3: 5}

@@ -9,14 +9,14 @@ import numpy as np
 from ...cases.formulas.field import Field, gradient
 from ...cases.problem import Problem
 from ...solver.builtin.solve import solve_by_component
+from ...solver.fem.components import components_of, length, weighted
 from ...solver.fem.solution import Solution
 from ...solver.meshes.geometry import patches
 from ...solver.meshes.mesh import Mesh
-from ..errors.components import components_of, length, weighted
+from ..controls.level_errors import judge_levels
+from ..errors.by_field import own, own_level
 from ..errors.measuring import measure
 from ..record import Level
-from ..studies.by_field import own, own_level
-from ..studies.level_errors import judge_levels
 from ..studies.levels import Step
 from ..studies.study import Study
 from ..studies.theory import expected_orders

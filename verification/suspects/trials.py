@@ -18,8 +18,8 @@ from ...solver.fem.space import lagrange_space
 from ...solver.meshes.geometry import Patch, patches
 from ...solver.meshes.mesh import Mesh
 from ...solver.meshes.refinement import refine_mesh
-from ..errors.discrete_norms import centroids
-from ..errors.measuring import Fields, Scalar, nodal_values_in
+from ..outputs.output import Fields, Scalar, nodal_values_in
+from ..outputs.point_values import centroids
 from .moments import Trial
 from .terms import Terms
 

@@ -7,7 +7,7 @@ from conftest import grid
 
 from femverify.cases import Case
 from femverify.verification.errors.measuring import measure
-from femverify.verification.solvers.return_values import interpret
+from femverify.verification.outputs.return_values import interpret
 from femverify.verification.studies.study import plan
 
 MESH = {"domain": "square", "h": [1]}

@@ -13,8 +13,8 @@ from femverify.cases import Case, InputError
 from femverify.solver.algebra import definite_parts
 from femverify.solver.fem import forms
 from femverify.verification import run
+from femverify.verification.programs.shipping import solver_files
 from femverify.verification.runs import ladder, performing
-from femverify.verification.runs.shipping import solver_files
 from femverify.verification.studies.study import plan
 
 CAMPAIGN = {"h": [1 / 4, 1 / 8, 1 / 16], "refine": False}

@@ -1,0 +1,97 @@
+"""What a solver gave, in the forms that can be measured."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ...cases.errors import InputError
+from ...solver.fem.solution import Solution, SolverError
+from ...solver.fem.space import Space, broken_space
+from ...solver.meshes.elements import lagrange
+from ...solver.meshes.geometry import cell_patches
+from .point_values import PointValues, nodal_values
+
+_PADDING = 1e-6
+"""A component that only pads a vector may hold noise up to this share of the largest value."""
+
+
+class AmbiguityError(InputError):
+    """An output has two readings. That says nothing against the solver, so it is no failed study."""
+
+
+@dataclass(frozen=True)
+class Reported:
+    """Error norms that the solver measured itself."""
+
+    norms: dict[str, float]
+    h: float | None
+    dofs: int | None
+    note: str = ""
+
+
+Scalar = Solution | PointValues
+Components = Sequence[Scalar]
+"""Of one field: one for a scalar, and one for each direction of a vector."""
+Fields = dict[str, Components]
+Output = Fields | Reported
+
+
+def functions_of(components: Components) -> list[Solution]:
+    """The components, if they are all functions with the same nodes; and else nothing."""
+    functions = [own for own in components if isinstance(own, Solution)]
+    if len(functions) < len(components):
+        return []
+    first = functions[0].space
+    if all(own.space is first for own in functions):
+        return functions
+    if any(own.space.mesh.fingerprint != first.mesh.fingerprint for own in functions):
+        return []
+    if all(np.array_equal(own.points, first.points) for own in functions):
+        return functions
+    space = broken_space(first.mesh, max(own.space.degree for own in functions))
+    return [Solution(space, nodal_values_in(space, own), own.info) for own in functions]
+
+
+def nodal_values_in(space: Space, function: Solution) -> np.ndarray:
+    """The function at the nodes of another space on its mesh."""
+    values = np.empty(space.size)
+    for p in cell_patches(space.mesh, lambda shape: lagrange(shape, space.degree).nodes):
+        values[space.dofs[p.block][:, p.cells]] = function.space.values(function.values, p)
+    return values
+
+
+def as_point_values(components: Components) -> list[PointValues]:
+    return [nodal_values(own) if isinstance(own, Solution) else own for own in components]
+
+
+def with_info(output: Output, info: Mapping[str, Any]) -> Output:
+    """Adds what a solver says about its work, in the types that a record can hold."""
+    kinds = {"method": str, "iterations": int, "residual": float, "nonlinear_iterations": int}
+    fields = [] if isinstance(output, Reported) else output.values()
+    for function in (own for components in fields for own in components if isinstance(own, Solution)):
+        function.info.update({key: kind(info[key]) for key, kind in kinds.items() if info.get(key) is not None})
+        if "residuals" in info:
+            function.info["residuals"] = np.abs(finite(info["residuals"])).tolist()
+    return output
+
+
+def without_padding(components: np.ndarray, count: int) -> np.ndarray:
+    """The first `count` of the values (component, ...). Others may only pad a vector to three, with zeros."""
+    if not count <= len(components) <= 3:
+        has = "1 component" if len(components) == 1 else f"{len(components)} components"
+        raise SolverError(f"it has {has}, and the case has {count}")
+    if np.abs(components[count:]).max(initial=0) > _PADDING * np.abs(components).max(initial=0):
+        raise SolverError(f"it has {len(components)} components, and those beyond the case's {count} are not zero")
+    return components[:count]
+
+
+def finite(values: Any) -> np.ndarray:
+    array: Any = np.asarray(values)
+    if array.dtype.kind == "c" and array.imag.any():
+        raise SolverError("the solution is complex")
+    array = np.asarray(array.real, dtype=float)
+    if bad := int((~np.isfinite(array)).sum()):
+        raise SolverError(f"{bad} of its {array.size} values are not finite")
+    return array

@@ -1,0 +1,206 @@
+"""Solutions in files: which reader a file goes to, and which of its arrays hold the fields."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from ...cases.errors import InputError, suggestion
+from ...cases.loading import located
+from ...cases.names import BOX_SIDES
+from ...cases.problem import Problem, derive_problem
+from ...solver.fem.solution import Solution, SolverError
+from ...solver.formats.mesh_files import holds_mesh, read_raw
+from ...solver.meshes.mesh import Mesh
+from ...solver.meshes.raw_mesh import RawMesh
+from ..studies.dimensions import idle_axes, least_dim
+from ..studies.study import Study
+from .arrays.array_files import holds_arrays, read_fields
+from .arrays.point_tables import read_columns
+from .element_functions import at_points
+from .field_names import Sampled, Wanted, in_file, wanted_fields
+from .layout import names_element
+from .mesh_fields import MeshField, output_of_field
+from .output import Components, Fields, Scalar, finite, without_padding
+from .point_values import PointValues, holds_averages, point_values
+from .precision import precision_of, rounding
+
+_SAME_TIME = 1e-5
+"""Relative. Times are often printed with six digits."""
+
+
+@dataclass(frozen=True)
+class _BoxSide:
+    name: str
+    labels: tuple[str, ...]
+    normal: None = None
+
+
+def stored_solution(study: Study, path: Path) -> tuple[Problem, Fields]:
+    """A solution that exists already, with the problem on its domain."""
+    fields = read_solution(path, study, None)
+    scalars = [own for components in fields.values() for own in components]
+    for own in scalars:
+        if isinstance(own, Solution):
+            return study.problem(own.space.mesh), fields
+    dim = _dim_of(scalars[0])
+    sides = [_BoxSide(name, (name, str(n))) for n, name in enumerate(BOX_SIDES[: 2 * dim], 1)]
+    with located(study.case):
+        return derive_problem(study.case, study.parameters, dim, sides, study.options), fields
+
+
+def read_solution(path: Path, study: Study, given: Mesh | None) -> Fields:
+    """`given` is the mesh that the solver was given, if one ran. A file that cannot be read is an `InputError`."""
+    if holds_mesh(path):
+        return fields_of_raw(read_raw(path), study, given, str(path))
+    dim = given.dim if given else least_dim(study)
+    wanted = wanted_fields(study, dim)
+    if holds_arrays(path):
+        found = read_fields(path, wanted.values(), dim)
+    else:
+        found = read_columns(path, wanted.values(), dim, dim_is_known=given is not None)
+    by_field = zip(wanted, found, strict=True)
+    return _fitted({name: _of_samples(own, study.of_field(name), given, path) for name, own in by_field}, study, path)
+
+
+def _dim_of(own: Scalar) -> int:
+    return own.space.mesh.dim if isinstance(own, Solution) else own.dim
+
+
+def _fitted(fields: Fields, study: Study, place: object) -> Fields:
+    """With as many components as the case has in the dimension of the file."""
+    dims = {_dim_of(own) for components in fields.values() for own in components}
+    if len(dims) > 1:
+        raise InputError(f"{place}: some of its fields lie in {min(dims)}D, and others in {max(dims)}D")
+    fitted = {}
+    for name, exact in study.exacts(dims.pop()).items():
+        count = len(exact.expressions)
+        try:
+            if not exact.shape and len(fields[name]) > 1:
+                raise SolverError("it has several components, and the case has a scalar")
+            without_padding(np.array([np.abs(own.values).max() for own in fields[name]]), count)
+        except SolverError as error:
+            raise InputError(f"{place}: for the field {name}, {error}") from None
+        fitted[name] = fields[name][:count]
+    return fitted
+
+
+def _of_samples(samples: list[Sampled], study: Study, given: Mesh | None, path: Path) -> Components:
+    for own in samples:
+        if given and own.points.shape[1] != given.dim:
+            spread = own.points.shape[1]
+            raise InputError(f"{path}: its points spread in {spread} directions, and the mesh in {given.dim}")
+    points, values = [finite(own.points) for own in samples], [finite(own.values) for own in samples]
+    if not given:
+        components = [_without_mesh(x, own, study) for x, own in zip(points, values, strict=True)]
+    elif all(np.array_equal(x, points[0]) for x in points):
+        components = at_points(points[0], np.array(values), given, study)
+    else:
+        components = [at_points(x, own[None], given, study)[0] for x, own in zip(points, values, strict=True)]
+    return [_with_note(own, sampled.note) for own, sampled in zip(components, samples, strict=True)]
+
+
+def _with_note(own: Scalar, note: str) -> Scalar:
+    if isinstance(own, PointValues):
+        return replace(own, note=note)
+    return replace(own, info=own.info | {"note": note})
+
+
+def _without_mesh(points: np.ndarray, values: np.ndarray, study: Study) -> PointValues:
+    """The points may lie in a plane of constant x or y, or on a line."""
+    idle = idle_axes(study)
+    axes = tuple(d for d, x in enumerate(points.T) if np.ptp(x) or d not in idle)
+    if not 0 < len(axes) < points.shape[1]:
+        return point_values(points, values, None, study)
+    output = point_values(points[:, axes], values, None, study)
+    thickness = [None if d in axes else 0.0 for d in range(points.shape[1])]
+    return replace(output, axes=axes, layout=replace(output.layout, thickness=thickness))
+
+
+def fields_of_raw(raw: RawMesh, study: Study, given: Mesh | None, place: str) -> Fields:
+    """The fields of a case among the data on a mesh. `place` names the source in messages."""
+    time = study.case.time
+    if time and raw.time is not None and not math.isclose(raw.time, time.end, rel_tol=_SAME_TIME):
+        raise InputError(f"{place}: its last time is {raw.time:g}, but end under [time] is {time.end:g}")
+    fields = {}
+    for name, wanted in wanted_fields(study, given.dim if given else least_dim(study)).items():
+        part = study.of_field(name)
+        with in_file(place):
+            field = _chosen_field(raw, wanted, study)
+        element = part.element if names_element(study) else None
+        of_field = f"{place}, for the field {name}" if part.field else place
+        fields[name] = output_of_field(field, element, part, given, of_field)
+    return _fitted(fields, study, place)
+
+
+def _with_parts(data: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+    """VTK's reader of Exodus II joins u_x and u_y into one array u_, but a case may have them as scalar fields."""
+    joined = {name: values for name, values in data.items() if name.endswith("_") and values.shape[1:] in ((2,), (3,))}
+    return data | {
+        f"{name}{axis}": part
+        for name, values in joined.items()
+        for axis, part in zip("xyz", values.T, strict=False)
+        if f"{name}{axis}" not in data
+    }
+
+
+def _chosen_field(raw: RawMesh, wanted: Wanted, study: Study) -> MeshField:
+    held = raw.cell_data | raw.point_data
+    raw = replace(raw, point_data=_with_parts(raw.point_data), cell_data=_with_parts(raw.cell_data))
+    names = wanted.among(raw.cell_data | raw.point_data) or [_lone_name(held, wanted)]
+    parts = [_named(raw, name, wanted.is_vector and len(names) == 1, study) for name in names]
+    if len({part.on_cells for part in parts}) > 1:
+        raise InputError(f"some of {', '.join(names)} lie on the cells, and others at the points")
+    return replace(parts[0], values=np.concatenate([part.values for part in parts]))
+
+
+def _lone_name(data: Mapping[str, np.ndarray], wanted: Wanted) -> str:
+    """That of the only array of the field's kind, for a field that is not found by its name."""
+    fitting = [name for name, values in data.items() if _is_scalar(values) != wanted.is_vector]
+    real = [name for name in fitting if data[name].dtype.kind == "f"]
+    if wanted.may_be_unnamed and len(real) == 1:
+        return real[0]
+    if wanted.field:
+        raise wanted.absent("field", data)
+    if wanted.name:
+        raise InputError(f'has no scalar field "{wanted.name}"; {suggestion(wanted.name, fitting)}')
+    held = f"the fields {', '.join(real)}; name one with field under [solver]" if real else "no scalar field"
+    raise InputError(f"holds {held}")
+
+
+def _named(raw: RawMesh, name: str, whole_vector: bool, study: Study) -> MeshField:
+    """If the name is both that of point data and of cell data, the ones that the solver computed."""
+    if name not in raw.point_data | raw.cell_data:
+        raise InputError(f'has no field "{name}"; {suggestion(name, raw.point_data | raw.cell_data)}')
+    at_nodes, on_cells = (
+        data[name].reshape(len(data[name]), -1) if name in data and (whole_vector or _is_scalar(data[name])) else None
+        for data in (raw.point_data, raw.cell_data)
+    )
+    if on_cells is None:
+        if at_nodes is None:
+            raise InputError(f'the field "{name}" has several components, and the case has a scalar solution')
+        return MeshField(raw, at_nodes.T)
+    if at_nodes is not None and not holds_averages(study) and _derived_from_points(raw, at_nodes, on_cells):
+        return MeshField(raw, at_nodes.T)
+    return MeshField(raw, on_cells.T, on_cells=True)
+
+
+def _is_scalar(values: np.ndarray) -> bool:
+    return values.shape[1:] in ((), (1,))
+
+
+def _derived_from_points(raw: RawMesh, at_nodes: np.ndarray, on_cells: np.ndarray) -> bool:
+    """Whether cell data are the means of point data, or lie beside higher-order nodes.
+
+    Otherwise the point data are a finite volume code's interpolation for plotting, which is less accurate.
+    """
+    if any(nodes.shape[1] > len(shape.vertices) for shape, nodes in raw.cells):
+        return True
+    means = np.concatenate(
+        [at_nodes.take(nodes, axis=0, mode="clip").mean(axis=1, dtype=float) for _, nodes in raw.cells]
+    )
+    if means.shape != on_cells.shape:
+        return False
+    return bool(np.abs(means - on_cells).max() <= rounding(on_cells, precision_of(on_cells.T.astype(float))))
