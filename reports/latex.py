@@ -4,6 +4,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import replace
 
+from ..verification.measures import NORMS
 from ..verification.record import Statement
 from .document import Document, Image, Section
 from .latex_text import breakable, escape, prose
@@ -25,14 +26,7 @@ from .tables import (
 
 _HEADINGS = {
     "h": "$h$",
-    "L1": "$L^1$",
-    "L2": "$L^2$",
-    "Linf": r"$L^\infty$",
-    "H1": "$H^1$",
-    "H1semi": "$H^1$ semi",
-    "Hdiv": r"$H(\mathrm{div})$",
-    "Hcurl": r"$H(\mathrm{curl})$",
-    "l2nodal": r"$\ell^2$ nodal",
+    **{name: norm.latex for name, norm in NORMS.items()},
     "L2/|u|H2": "$L^2/|u|_{H^2}$",
     "H1/|u|H2": "$H^1/|u|_{H^2}$",
 }

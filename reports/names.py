@@ -3,18 +3,9 @@
 import re
 from collections.abc import Sequence
 
+from ..verification.measures import NORMS, norm_named
 from ..verification.record import StudyResult
 
-NORMS = {
-    "L1": "L¹",
-    "L2": "L²",
-    "Linf": "L∞",
-    "H1": "H¹",
-    "H1semi": "H¹ semi",
-    "Hdiv": "H(div)",
-    "Hcurl": "H(curl)",
-    "l2nodal": "ℓ² nodal",
-}
 _GREEK_NAMES = (
     "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau upsilon phi chi psi "
     "omega Gamma Delta Theta Lambda Xi Sigma Upsilon Phi Psi Omega"
@@ -23,11 +14,11 @@ GREEK: dict[str, str] = dict(zip(_GREEK_NAMES.split(), "αβγδεζηθικλμ
 
 
 def norm_name(norm: str) -> str:
-    return NORMS.get(norm, norm)
+    return norm_named(norm).symbol
 
 
 def with_norm_names(text: str) -> str:
-    return re.sub(rf"(?<![\w=-])({'|'.join(NORMS)})(?![\w=])", lambda found: NORMS[found[0]], text)
+    return re.sub(rf"(?<![\w=-])({'|'.join(NORMS)})(?![\w=])", lambda found: norm_name(found[0]), text)
 
 
 def _values(study: StudyResult, names: Sequence[str]) -> list[str]:

@@ -6,9 +6,9 @@ from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import TypeVar
 
-from ..verification.record import Order, Status, StudyResult, field_of, worst
+from ..verification.measures import H1, H1SEMI, ITERATION, LINF, NORMS, SCALED
+from ..verification.record import Order, Status, StudyResult, bound_of, field_of, worst
 from ..verification.results import Results
-from .names import NORMS
 
 T = TypeVar("T")
 Namer = Callable[[StudyResult], str]
@@ -16,7 +16,7 @@ UNDEFINED = "-"
 NOT_JUDGED = "not judged"
 _NOT_JUDGED_MARK = "n/j"
 _EXPONENTIAL = "exp"
-LEADING_NORMS = ("L1", "L2", "Linf", "H1", "energy")
+LEADING_NORMS = [name for name, norm in NORMS.items() if norm.leading]
 NORMS_PER_TABLE = 4
 """As many as fit across a terminal or a page, each with its rate."""
 _LARGEST_COUNT = 1e9
@@ -65,7 +65,7 @@ def norms_of(studies: Sequence[StudyResult]) -> list[str]:
 
 def _leading_first(norms: Collection[str]) -> list[str]:
     """The columns of a table that was checked keep their order."""
-    if not set(norms) <= NORMS.keys() | {"energy", "iteration"}:
+    if not set(norms) <= {*NORMS, ITERATION}:
         return list(norms)
     return [norm for norm in LEADING_NORMS if norm in norms] + [norm for norm in norms if norm not in LEADING_NORMS]
 
@@ -103,10 +103,10 @@ def unjudged_norms(part: StudyResult) -> list[str]:
 
 def is_judged(part: StudyResult, norm: str) -> bool:
     """In a run, Linf bounds the nodal error, whose order then counts only if the case expects a higher one."""
-    order, maximum = part.orders[norm], part.orders.get("Linf")
-    if norm != "l2nodal" or maximum is None or order.observed is None:
+    order, bound = part.orders[norm], bound_of(part.orders, norm)
+    if bound is None or order.observed is None:
         return True
-    is_bounded = order.expected <= maximum.expected and worst([order.status, maximum.status]) == maximum.status
+    is_bounded = worst([order.status, bound.status]) == bound.status
     return not (order.pattern == "bounded" or (part.problem and is_bounded))
 
 
@@ -114,7 +114,7 @@ def mapped_error(study: StudyResult) -> tuple[str, float | None]:
     """The field that the finest level's error map shows, and its largest error."""
     finest = study.levels[-1]
     field = next((name for name, peak in finest.peaks.items() if peak == finest.peak), "")
-    return field, finest.errors.get(f"{field}.Linf" if field else "Linf")
+    return field, finest.errors.get(LINF.of(field))
 
 
 def _size_columns(study: StudyResult, counts: Sequence[str]) -> dict[str, list[str]]:
@@ -173,7 +173,7 @@ def level_table(study: StudyResult) -> Table | None:
     columns = _size_columns(study, ["cells"])
     columns["asked"] = [number(level.requested_h, ".4g") for level in levels]
     columns["quality"] = [number(level.quality) for level in levels]
-    for norm in ("L2", "H1"):
+    for norm in SCALED:
         columns[f"{norm}/|u|H2"] = [number(level.scaled_errors.get(norm), ".2e") for level in levels]
     columns["solver"] = [str(level.solver.get("method") or UNDEFINED) for level in levels]
     columns["iterations"] = [str(level.solver.get("iterations") or UNDEFINED) for level in levels]
@@ -252,10 +252,10 @@ def summary_norms(studies: Sequence[StudyResult]) -> list[str]:
     parts = [part for study in studies for part in parts_of(study).values()]
 
     def repeats(part: StudyResult) -> bool:
-        whole, semi = part.orders.get("H1"), part.orders.get("H1semi")
+        whole, semi = part.orders.get(H1.name), part.orders.get(H1SEMI.name)
         return not semi or bool(whole and (whole.status, whole.expected) == (semi.status, semi.expected))
 
-    return _leading_first([norm for norm in norms_of(parts) if norm != "H1semi" or not all(map(repeats, parts))])
+    return _leading_first([norm for norm in norms_of(parts) if norm != H1SEMI.name or not all(map(repeats, parts))])
 
 
 def footnote(studies: Sequence[StudyResult], columns: Sequence[str] | None = None) -> str:

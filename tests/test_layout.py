@@ -21,7 +21,7 @@ FLOORS = {
     ],
     "solver": ["limits memo processes workers", "meshes", "fem", "formats", "algebra", "builtin"],
     "verification": [
-        "record results rows identity statistics provenance trouble writing",
+        "measures record results rows identity statistics provenance trouble writing",
         "verdicts",
         "studies",
         "tables",
@@ -35,6 +35,7 @@ FLOORS = {
 }
 OPEN_TO_REPORTS = {
     "verification.identity",
+    "verification.measures",
     "verification.record",
     "verification.results",
     "verification.rows",

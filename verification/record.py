@@ -2,11 +2,13 @@
 
 import base64
 import math
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Mapping
 from enum import StrEnum
 from typing import Annotated, Any, Literal, Self
 
 import pydantic
+
+from .measures import norm_named
 
 
 class Status(StrEnum):
@@ -148,6 +150,12 @@ class Order(Entry):
     """The rate from the level before, for each level."""
     pattern: str | None = None
     message: str = ""
+
+
+def bound_of(orders: Mapping[str, Order], norm: str) -> Order | None:
+    """The verdict in the norm that this one cannot exceed, unless more is expected of this one."""
+    bound = orders.get(norm_named(norm).bound or "")
+    return bound if bound and orders[norm].expected <= bound.expected else None
 
 
 def default_tolerance(order: float) -> float:

@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
+from ...verification.measures import SCALED
 from ...verification.record import Status, StudyResult
 from ..names import norm_name, variant_name
 from ..tables import measured_norms, parts_of
@@ -12,7 +13,6 @@ from .study_plots import Figure, error_label, field_prefixes
 
 _MOST_STUDIES = 12
 """In one plot. Its legend has room for no more."""
-_PREFERRED_NORMS = ("L2", "H1")
 _TRIANGLE_GAP = 0.05
 """Below the curves, as a share of their height."""
 
@@ -64,7 +64,7 @@ def plots_of_case(studies: Sequence[StudyResult], among: Sequence[StudyResult]) 
 def _chart(series: Sequence[_Series], field: str, by_unknowns: bool) -> Chart:
     first = series[0].part
     judged = list(first.orders) or measured_norms(first)
-    norms = [norm for norm in _PREFERRED_NORMS if norm in judged] or judged[:1]
+    norms = [norm for norm in SCALED if norm in judged] or judged[:1]
     longest = max((own.part.levels for own in series), key=len)
     ticks = decades if by_unknowns else at_sizes([level.h for level in longest])
     chart = Chart("unknowns" if by_unknowns else first.variable, error_label(first, field), ticks, decades)

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...verification.identity import file_stems
+from ...verification.measures import H1, H1SEMI
 from ...verification.record import Measurement, Order, Status, StudyResult
 from ..history import History
 from ..names import norm_name
@@ -80,7 +81,7 @@ def _error_curves(study: StudyResult, scaled: bool) -> list[tuple[int, str, str,
     found = []
     for group in _merged(study, curves) if curves else ():
         # H¹ stands for its seminorm, where the two cannot be told apart.
-        names = [norm_name(norm) for norm in group if not (norm == "H1semi" and "H1" in group)]
+        names = [norm_name(norm) for norm in group if not (norm == H1SEMI.name and H1.name in group)]
         found.append((norms.index(group[0]), group[0], ", ".join(names), curves[group[0]]))
     return found
 

@@ -81,5 +81,5 @@ def means_at(space: ProductSpace, terms: tuple[Term, ...], states: States, t: fl
     with np.errstate(all="ignore"):
         for patch, term, a in _coefficients(space, terms, states, t, degree=1):
             a = np.trace(a) / mesh.dim if term.coefficient.shape else a
-            totals[term] += patch.integrals(np.broadcast_to(a, patch.x.shape[1:])).sum()
+            totals[term] += patch.integral(np.broadcast_to(a, patch.x.shape[1:]))
     return {term: total / measures(mesh).volume for term, total in totals.items()}

@@ -127,6 +127,9 @@ class Patch:
             return self.rule.weights @ values * self.scale[0]
         return self.rule.weights @ (values * self.scale)
 
+    def integral(self, values: np.ndarray) -> float:
+        return self.integrals(values).sum()
+
 
 def block_nodes(mesh: MeshCells, index: int) -> np.ndarray:
     return mesh.shared(("nodes", index), lambda: node_coordinates(mesh.points, mesh.blocks[index]))

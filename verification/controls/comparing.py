@@ -10,6 +10,7 @@ from ...cases.errors import InputError
 from ...solver.fem.solution import Solution
 from ...solver.meshes.mesh import Mesh
 from ..errors.differences import difference
+from ..measures import LINF
 from ..outputs.output import Fields
 from ..record import Level
 from ..studies.levels import Failure, Step
@@ -68,13 +69,13 @@ class Successive:
             part = self.study.of_field(name)
             found[name] = difference(coarse.output[name], components, name in fine.level._free, case.axisymmetric)
             errors |= {part.norm_name(norm): value for norm, value in found[name].norms.items()}
-            sizes[part.norm_name("Linf")] = max(float(np.abs(own.values).max()) for own in components)
+            sizes[LINF.of(part.field)] = max(float(np.abs(own.values).max()) for own in components)
             sizes[part.norm_name("variation")] = max(float(np.ptp(own.values)) for own in components)
         if not any(own.values.any() for components in fine.output.values() for own in components):
             raise InputError(f"{case.name}: the solution is zero everywhere, which shows nothing; give it some data")
 
         def relative(name: str) -> float:
-            return (found[name].norms["Linf"] or 0) / (sizes[self.study.of_field(name).norm_name("Linf")] or 1)
+            return (found[name].norms[LINF.name] or 0) / (sizes[self.study.of_field(name).norm_name(LINF.name)] or 1)
 
         worst = found[max(found, key=relative)]
         changes = {"errors": errors, "exact_norms": sizes, "coarser_h": coarse.level.h}

@@ -4,11 +4,12 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from ..measures import norm_named
 from ..record import Level, Order, Status, StudyResult, worst
 from ..studies.stability import Instability
 from ..studies.study import Study
 from ..studies.theory import spatial_orders
-from ..verdicts.diagnosis import is_pointwise, locate
+from ..verdicts.diagnosis import locate
 from ..verdicts.evidence import SETTLED
 from ..verdicts.floors import stated_floor
 from ..verdicts.judge import Verdict, judge_norms, verdict_of
@@ -27,7 +28,9 @@ _PARTS_OF_H1 = ("Hdiv", "Hcurl")
 def may_be_mesh_noise(orders: Mapping[str, Order]) -> list[str]:
     """The norms that do not pass, although those that depend less on the cells' shapes do."""
     doubts = [norm for norm in _PARTS_OF_H1 if _strays_from_h1(orders, norm)]
-    others = [order.status.ok for norm, order in orders.items() if not is_pointwise(norm) and norm not in doubts]
+    others = [
+        order.status.ok for norm, order in orders.items() if not norm_named(norm).pointwise and norm not in doubts
+    ]
     if "Linf" in orders and orders["Linf"].pattern in ("unsettled", "rising", "sinking"):
         doubts.append("Linf")
     return doubts if others and all(others) else []

@@ -10,10 +10,10 @@ import numpy as np
 from ...cases.formulas.grammar import COORDINATES
 from ...solver.meshes.elements import Element
 from ..errors.by_field import own, own_facts, parts_of
+from ..measures import LINF, NORMS
 from ..outputs.layout import Layout, element_shown, layout_in, layout_of
 from ..record import Level, Status, StudyResult, worst
 from ..studies.study import Study
-from ..studies.theory import GRADIENT_NORMS
 
 _UNEVEN = 1.3
 """Unstructured meshes refine two directions by ratios that differ by up to this factor."""
@@ -21,8 +21,6 @@ _SLOW_AXIS, _SLOW_PRINCIPAL = 0.7, 0.25
 """A direction lags if its ratio is under this power of the largest. The cells' own axes are the noisier measure."""
 _SUPERCONVERGENT_FROM = 3
 """Degree k − 1 can reach the order 2k − 2 at the vertices, which from this k on is the k + 1 of degree k."""
-_INTEGRAL_POWERS = {"L1": 1} | dict.fromkeys(("L2", *GRADIENT_NORMS), 0.5)
-"""With which power of the volume each norm grows."""
 
 
 def _layouts(part: Study, levels: Sequence[Level]) -> list[Layout]:
@@ -82,7 +80,7 @@ def _with_thickness(level: Level) -> Level:
     layout = replace(layout, widths=widths, principal_widths=sorted(layout.principal_widths + layers), thickness=[])
 
     def scaled(errors: dict[str, float | None]) -> dict[str, float | None]:
-        powers = {norm: _INTEGRAL_POWERS.get(norm.rpartition(".")[2], 0) for norm in errors}
+        powers = {norm: 1 / NORMS.get(norm.rpartition(".")[2], LINF).power for norm in errors}
         return {norm: e and e * math.prod(layers) ** powers[norm] for norm, e in errors.items()}
 
     changes = {"h": math.hypot(level.h, *layers), "solver": level.solver | layout.as_info()}

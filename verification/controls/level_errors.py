@@ -3,10 +3,10 @@
 import math
 from collections.abc import Mapping, Sequence
 
+from ..measures import ENERGY, H1, H1SEMI, L2, LINF, NORMS, norm_named
 from ..outputs.layout import are_remeshed
 from ..record import Level, Order, Status, worst
 from ..studies.study import Study
-from ..studies.theory import GRADIENT_NORMS
 from ..verdicts.exponential import judge_in_degree, verdict_in_degree
 from ..verdicts.floors import Floor, estimated_floor, stated_floor
 from ..verdicts.judge import Verdict, judge_norms, verdict_of
@@ -18,8 +18,8 @@ def judge_levels(
     """The verdict on the errors `by_level`, which are the solver's or the interpolant's."""
     errors = {norm: [errors.get(norm) for errors in by_level] for norm in expected}
     # The energy of an indefinite form may be undefined, which is no fault of the solver.
-    if len(errors) > 1 and None in errors.get("energy", [])[-3:]:
-        del errors["energy"]
+    if len(errors) > 1 and None in errors.get(ENERGY.name, [])[-3:]:
+        del errors[ENERGY.name]
     floors = {norm: _floor(study, levels[-1], norm) for norm in errors}
     if study.variable == "p":
         degrees = [level.degree or 0 for level in levels]
@@ -50,8 +50,8 @@ def error_share(study: Study, norm: str, level: Level, order: float) -> float:
     their peaks meet.
     """
     growth = ((level.coarser_h or level.h) / level.h) ** order
-    oscillates = norm in (*GRADIENT_NORMS, "Linf") or study.element.degree == 0
-    within_cells = oscillates and study.variable == "h" and "H1" in level.errors
+    oscillates = norm_named(norm).derivatives or norm_named(norm).pointwise or study.element.degree == 0
+    within_cells = oscillates and study.variable == "h" and H1.name in level.errors
     return 1 / growth if within_cells else 1 / (growth - 1)
 
 
@@ -84,23 +84,17 @@ def _floor(study: Study, finest: Level, norm: str) -> Floor:
     amplification = max(nodes_across**2 / 4, finest.amplification or 0)
     if study.case.time and finest.dt:
         amplification += study.case.time.end / finest.dt
-    if norm in GRADIENT_NORMS:  # what is amplified is smooth, and so less steep than noise
+    if norm_named(norm).derivatives:  # what is amplified is smooth, and so less steep than noise
         amplification *= min(1, math.pi / nodes_across)
     pointwise = estimated_floor(
-        sizes.get("Linf") or 0, finest.precision or "double", sizes.get("variation") or 0, amplification
+        sizes.get(LINF.name) or 0, finest.precision or "double", sizes.get("variation") or 0, amplification
     )
     return pointwise.times(_norm_of_noise(norm, finest, nodes_across))
 
 
 def _norm_of_noise(norm: str, level: Level, nodes_across: float) -> float:
-    """The norm of noise of size one, which may change from node to node."""
     volume, extent = level.exact_norms.get("volume") or 1, level.exact_norms.get("extent") or 1
-    values = math.sqrt(volume)
-    gradients = values * nodes_across / extent
-    if norm == "energy":
-        # Its units are those of the coefficients, which the errors themselves show.
-        energy, seminorm = level.errors.get("energy"), level.errors.get("H1semi")
-        return gradients * energy / seminorm if energy and seminorm else gradients
-    norms = {"L1": volume, "Linf": 1, "l2nodal": 1, "H1semi": gradients}
-    norms |= dict.fromkeys(("H1", "Hdiv", "Hcurl"), math.hypot(values, gradients))
-    return norms.get(norm, values)
+    noise = NORMS.get(norm, L2).of_noise(volume, nodes_across / extent)
+    energy, seminorm = level.errors.get(ENERGY.name), level.errors.get(H1SEMI.name)
+    # The energy has the units of the coefficients, which the errors themselves show.
+    return noise * energy / seminorm if norm == ENERGY.name and energy and seminorm else noise

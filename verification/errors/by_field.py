@@ -6,6 +6,7 @@ With [fields], the norms of a level are named as in "u.L2". In a field's own par
 from collections.abc import Iterable, Mapping
 from typing import Any, TypeVar
 
+from ..measures import LINF
 from ..record import Level
 from ..studies.study import Study
 
@@ -91,7 +92,7 @@ def joined(study: Study, levels: Mapping[str, Level]) -> Level:
 
 
 def _relative_error(level: Level) -> float:
-    return (level.errors.get("Linf") or 0) / (level.exact_norms.get("Linf") or 1)
+    return (level.errors.get(LINF.name) or 0) / (level.exact_norms.get(LINF.name) or 1)
 
 
 def _field_of(study: Study, norm: str) -> str | None:

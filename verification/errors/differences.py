@@ -6,14 +6,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...solver.fem.components import length, weighted
+from ...solver.fem.components import weighted
 from ...solver.fem.sampling import Sampler
 from ...solver.fem.solution import Solution
 from ...solver.meshes.geometry import Patch, patches
 from ...solver.meshes.mesh import grid_lines
+from ..measures import Sample, Tally
 from ..outputs.output import Components, as_point_values, functions_of
 from ..outputs.point_values import PointValues
 from ..record import ErrorMap, Peak
+from .discrete_norms import discrete_norms
 from .norms import side_near
 from .pictures import error_map
 
@@ -43,23 +45,19 @@ def _of_functions(
     mesh, by_cell = space.mesh, [np.empty(len(block.vertices)) for block in space.mesh.blocks]
     if up_to_constant:
         shift[:, 0, 0] = _means(fine, axisymmetric) - _means(coarse, axisymmetric)
-    l1 = l2 = semi = largest = 0.0
-    point = mesh.points[0]
+    tally, largest, point = Tally(), 0.0, mesh.points[0]
     for p, values, gradients in _sampled(coarse, patches(mesh, 2 * space.degree + 2), mesh.fingerprint):
-        e = np.array([space.values(own.values, p) for own in fine]) - values - shift
+        values = np.array([space.values(own.values, p) for own in fine]) - values - shift
         grad = np.array([space.gradients(own.values, p) for own in fine]) - gradients
-        size, squares, p = length(e), (grad**2).sum(axis=(0, 1)), weighted(p, axisymmetric)
-        if axisymmetric and len(fine) > 1:
-            squares = squares + (e[0] / p.x[0]) ** 2
-        l1, l2 = l1 + p.integrals(size).sum(), l2 + p.integrals(size**2).sum()
-        semi += p.integrals(np.broadcast_to(squares, size.shape)).sum()
-        by_cell[p.block][p.cells] = size.max(axis=0)
-        if size.max() > largest:
-            largest, point = size.max(), p.x[:, *np.unravel_index(size.argmax(), size.shape)]
-    norms = {"L1": l1, "L2": math.sqrt(l2), "Linf": largest, "H1": math.sqrt(l2 + semi), "H1semi": math.sqrt(semi)}
+        hoop = values[0] / p.x[0] if axisymmetric and len(fine) > 1 else None
+        e = Sample(values, weighted(p, axisymmetric).integral, np.broadcast_to(grad, (len(fine), *p.x.shape)), hoop)
+        tally.add(e)
+        by_cell[p.block][p.cells] = e.size.max(axis=0)
+        if e.size.max() > largest:
+            largest, point = e.size.max(), p.x[:, *np.unravel_index(e.size.argmax(), e.size.shape)]
     share = float(np.mean(np.concatenate(by_cell) > largest / 2))
     peak = Peak(point=point.tolist(), side=side_near(mesh, point), share=share)
-    return Difference({norm: float(value) for norm, value in norms.items()}, peak, error_map(mesh, by_cell))
+    return Difference(tally.norms(), peak, error_map(mesh, by_cell))
 
 
 def _sampled(
@@ -81,7 +79,7 @@ def _means(functions: Sequence[Solution], axisymmetric: bool) -> np.ndarray:
     space, totals = functions[0].space, np.zeros(len(functions) + 1)
     for p in patches(space.mesh, space.degree + 2):
         values = [np.ones(p.x.shape[1:]), *(space.values(own.values, p) for own in functions)]
-        totals += [weighted(p, axisymmetric).integrals(own).sum() for own in values]
+        totals += [weighted(p, axisymmetric).integral(own) for own in values]
     return totals[1:] / totals[0]
 
 
@@ -89,14 +87,8 @@ def _of_values(
     coarse: Sequence[PointValues], fine: Sequence[PointValues], up_to_constant: bool, axisymmetric: bool
 ) -> Difference:
     """At the coarser level's points, where interpolating the finer values adds the least error."""
-    norms, peaks = [], []
-    for a, b in zip(coarse, fine, strict=True):
-        e, weights = _restricted(b, a) - a.values, a.measure(axisymmetric)
-        size = np.abs(e - np.average(e, weights=weights) if up_to_constant else e)
-        norms.append((weights @ size, math.sqrt(weights @ size**2), size.max()))
-        peaks.append(Peak(point=a.places[:, size.argmax()].tolist(), share=float(np.mean(size > size.max() / 2))))
-    by_norm = zip(("L1", "L2", "Linf"), *norms, strict=True)
-    return Difference({norm: math.hypot(*parts) for norm, *parts in by_norm}, peaks[np.argmax(np.array(norms)[:, 2])])
+    e = [_restricted(b, a) - a.values for a, b in zip(coarse, fine, strict=True)]
+    return Difference(*discrete_norms(coarse, e, up_to_constant, axisymmetric, together=False))
 
 
 def _restricted(fine: PointValues, coarse: PointValues) -> np.ndarray:

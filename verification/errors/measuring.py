@@ -12,6 +12,7 @@ from ...solver.fem.components import components_of, weighted
 from ...solver.fem.solution import Solution, SolverError
 from ...solver.meshes.geometry import geometry_basis, measures, patches
 from ...solver.meshes.mesh import Mesh
+from ..measures import ENERGY, LINF
 from ..outputs.layout import layout_of_mesh
 from ..outputs.output import Components, Output, Reported, Scalar, as_point_values, functions_of
 from ..outputs.precision import Reduced, finest, precision_of
@@ -70,7 +71,7 @@ def _of_field(
         up_to_constant = problem.fields[name].up_to_constant
         levels = [discrete_level(as_point_values(outputs[0][1]), exact, up_to_constant, problem.axisymmetric)]
     for (problem, output), level in zip(solved, levels, strict=True):
-        if None in [error for norm, error in level.errors.items() if norm != "energy"]:
+        if None in [error for norm, error in level.errors.items() if norm != ENERGY.name]:
             raise SolverError(f"the error of {name} is not finite" if study.case.fields else "the error is not finite")
         level.dim = problem.dim
         inferred = study.case.fields and study.case.fields[name].up_to_constant is None
@@ -81,7 +82,7 @@ def _of_field(
         if given:
             level.mesher, level.mesh_fingerprint = given.generator, given.fingerprint
         if given and study.case.has_exact:
-            level.boundary_degree = _boundary_degree(problem, name, exact, given, level.exact_norms.get("Linf") or 1)
+            level.boundary_degree = _boundary_degree(problem, name, exact, given, level.exact_norms.get(LINF.name) or 1)
     return levels
 
 
@@ -141,11 +142,11 @@ def _sizes(exact: Field, with_hessian: bool, axisymmetric: bool, mesh: Mesh) -> 
             for p in patches(mesh, rule_degree):
                 if with_hessian:
                     hessian = gradient(gradient(exact))(*p.x)
-                    squares += weighted(p, axisymmetric).integrals((hessian**2).sum(axis=(0, 1))).sum()
+                    squares += weighted(p, axisymmetric).integral((hessian**2).sum(axis=(0, 1)))
                 u = components_of(exact, *p.x)
                 low, high = np.fmin(low, u.min(axis=(1, 2))), np.fmax(high, u.max(axis=(1, 2)))
         sizes = {"H2semi": math.sqrt(squares)} if with_hessian else {}
-        sizes |= {"Linf": max(np.max(high), -np.min(low)), "variation": np.max(high - low)}
+        sizes |= {LINF.name: max(np.max(high), -np.min(low)), "variation": np.max(high - low)}
         return sizes | {"extent": np.ptp(mesh.points, axis=0).max(), "volume": volume_of(mesh, axisymmetric)}
 
     return mesh.shared(("sizes", exact, with_hessian, axisymmetric), compute)

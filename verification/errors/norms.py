@@ -2,7 +2,6 @@
 
 import itertools
 import math
-from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cache
@@ -17,6 +16,7 @@ from ...solver.fem.solution import Solution
 from ...solver.meshes.geometry import PATCH_POINTS, Patch, measures, patch, patches
 from ...solver.meshes.mesh import Mesh
 from ...solver.meshes.shapes import lattice
+from ..measures import ENERGY, LINF, NODAL, Sample, Tally
 from ..record import Peak
 
 _SEARCH = ((1000, 6), (100, 12), (5, 36))
@@ -67,7 +67,7 @@ def volume_of(mesh: Mesh, axisymmetric: bool) -> float:
     """With the weight that the norms have."""
     if not axisymmetric:
         return measures(mesh).volume
-    return sum(p.integrals(p.x[0]).sum() for p in patches(mesh, _WEIGHT_DEGREE))
+    return sum(p.integral(p.x[0]) for p in patches(mesh, _WEIGHT_DEGREE))
 
 
 @dataclass
@@ -79,7 +79,8 @@ class _Sums:
     u_h: Sequence[Solution]
     degree: int
     name: str
-    total: defaultdict[str, float] = field(default_factory=lambda: defaultdict(float))
+    tally: Tally = field(default_factory=Tally)
+    inner_energy: float = 0
 
     def __post_init__(self) -> None:
         self.mesh = self.u_h[0].space.mesh
@@ -89,7 +90,7 @@ class _Sums:
         self.has_energy = has_coefficients(self.problem) and not self.problem.linearisation
         self.shifts = np.zeros(len(self.u_h))
         if self.problem.fields[self.name].up_to_constant:
-            integrals = sum(np.array([p.integrals(e).sum() for e in self.error(p)]) for p in self.patches())
+            integrals = sum(np.array([p.integral(e) for e in self.error(p)]) for p in self.patches())
             self.shifts += integrals / volume_of(self.mesh, self.problem.axisymmetric)
 
     def patches(self, side: str | None = None) -> Iterator[Patch]:
@@ -108,60 +109,35 @@ class _Sums:
     def add(self, p: Patch, u: list[np.ndarray], grad_u: list[np.ndarray]) -> None:
         """`grad_u` has the entries of ∇u, row by row."""
         # i component, d direction, q point, c cell
-        e, grad = self.error(p, u), np.empty((len(u), *p.x.shape))
+        values, grad = self.error(p, u), np.empty((len(u), *p.x.shape))
         for i, u_h in enumerate(self.u_h):
             for d, computed in enumerate(u_h.space.gradients(u_h.values, p)):
                 np.subtract(grad_u[i * len(p.x) + d], computed, out=grad[i, d])
-        entries = grad.reshape(-1, *p.x.shape[1:])
-        size, e2, grad2 = length(e), squared_length(e), np.einsum("dqc,dqc->qc", entries, entries)
-        self.by_cell[p.block][p.cells] = size.max(axis=0)
-        l2, h1 = p.integrals(e2).sum(), p.integrals(grad2).sum()
-        self.total["L1"] += p.integrals(size).sum()
-        self.total["L2"] += l2
-        self.total["H1semi"] += h1
-        if self.exact.shape:
-            self.add_vector_terms(p, e, grad)
+        is_vector = bool(self.exact.shape)
+        hoop = values[0] / p.x[0] if is_vector and self.problem.axisymmetric else None
+        e = Sample(values, p.integral, grad, hoop, is_vector)
+        self.tally.add(e)
+        self.by_cell[p.block][p.cells] = e.size.max(axis=0)
         if self.has_energy:
-            self.add_energy(p, e[0], grad[0], (e2, grad2), (l2, h1))
+            self.inner_energy += self.energy_on(p, e, grad[0])
 
-    def add_vector_terms(self, p: Patch, e: list[np.ndarray], grad: np.ndarray) -> None:
-        divergence = np.trace(grad)
-        if self.problem.axisymmetric:
-            hoop = e[0] / p.x[0]  # the third entry on the diagonal of ∇e
-            divergence += hoop
-            self.total["H1semi"] += p.integrals(hoop**2).sum()
-        self.total["Hdiv"] += p.integrals(divergence**2).sum()
-        for i, d in itertools.combinations(range(len(e)), 2):
-            self.total["Hcurl"] += p.integrals((grad[i, d] - grad[d, i]) ** 2).sum()
-
-    def add_energy(
-        self,
-        p: Patch,
-        e: np.ndarray,
-        grad: np.ndarray,
-        squares: tuple[np.ndarray, np.ndarray],
-        integrals: tuple[float, float],
-    ) -> None:
-        """`squares` are e² and |∇e|², and `integrals` theirs."""
-        (e2, grad2), (l2, h1) = squares, integrals
+    def energy_on(self, p: Patch, e: Sample, grad: np.ndarray) -> float:
         a, b, c = (
             on_patch(f, p, t=self.end) for f in (self.problem.diffusion, self.problem.advection, self.problem.reaction)
         )
-        # The energy is ∫ a ∇e·∇e + c e² + (b·∇e) e. A constant coefficient reuses the integrals above.
+        # The energy is ∫ a ∇e·∇e + c e² + (b·∇e) e. A constant coefficient reuses the sample's integrals.
         if a.ndim == 4:  # a tensor
-            energy = p.integrals(np.einsum("dqc,dgqc,gqc->qc", grad, a, grad)).sum()
-        elif a.size == 1:
-            energy = a.item() * h1
+            energy = p.integral(np.einsum("dqc,dgqc,gqc->qc", grad, a, grad))
         else:
-            energy = p.integrals(a * grad2).sum()
-        energy += c.item() * l2 if c.size == 1 else p.integrals(c * e2).sum()
+            energy = a.item() * e.seminorm if a.size == 1 else p.integral(a * e.slope_squares)
+        energy += c.item() * e.l2 if c.size == 1 else p.integral(c * e.squares)
         if b.any():
-            energy += p.integrals(np.einsum("dqc,dqc->qc", b, grad) * e).sum()
-        self.total["energy"] += energy
+            energy += p.integral(np.einsum("dqc,dqc->qc", b, grad) * e.values[0])
+        return energy
 
     def energy(self) -> float | None:
-        energy = self.total["energy"] + sum(
-            p.integrals(on_patch(condition.robin, p, t=self.end) * squared_length(self.error(p))).sum()
+        energy = self.inner_energy + sum(
+            p.integral(on_patch(condition.robin, p, t=self.end) * squared_length(self.error(p)))
             for side, condition in self.problem.boundary.items()
             if condition.kind == "robin" and side in self.mesh.sides
             for p in self.patches(side)
@@ -169,21 +145,12 @@ class _Sums:
         return None if energy < 0 else math.sqrt(energy)
 
     def errors(self, at_nodes: np.ndarray) -> Errors:
-        total = self.total
         nodal = length([u - u_h.values - shift for u, u_h, shift in zip(at_nodes, self.u_h, self.shifts, strict=True)])
         largest, peak = self.supremum(nodal)
-        norms: dict[str, float | None] = {
-            "L1": total["L1"],
-            "L2": math.sqrt(total["L2"]),
-            "Linf": largest,
-            "H1": math.sqrt(total["L2"] + total["H1semi"]),
-            "H1semi": math.sqrt(total["H1semi"]),
-        }
-        norms |= {norm: math.sqrt(total["L2"] + total[norm]) for norm in ("Hdiv", "Hcurl") if norm in total}
-        if self.has_energy:
-            norms["energy"] = self.energy()
-        norms["l2nodal"] = math.sqrt(np.mean(nodal**2))
-        return Errors(norms, peak, self.by_cell)
+        given = {LINF: largest, NODAL: math.sqrt(np.mean(nodal**2))}
+        return Errors(
+            self.tally.norms(given | ({ENERGY: self.energy()} if self.has_energy else {})), peak, self.by_cell
+        )
 
     def supremum(self, nodal: np.ndarray) -> tuple[float, Peak | None]:
         """The supremum lies between the Gauss points, so the worst cells are searched more closely."""

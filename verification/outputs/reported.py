@@ -7,12 +7,12 @@ from typing import Any
 
 from ...cases.errors import suggestion
 from ...solver.fem.solution import SolverError
+from ..measures import LINF, NORMS
 from ..studies.study import Study
-from ..studies.theory import GRADIENT_NORMS, VALUE_NORMS
 from ..tables.table import words
 from .output import AmbiguityError, Reported
 
-_NORM_NAMES = {norm.lower(): norm for norm in VALUE_NORMS + GRADIENT_NORMS} | {"max": "Linf", "lmax": "Linf"}
+_NORM_NAMES = {norm.lower(): norm for norm in NORMS} | dict.fromkeys(("max", "lmax"), LINF.name)
 _FILLERS = ("error", "err", "norm", "e")
 
 

@@ -18,6 +18,7 @@ from ...solver.meshes.domains import generate_mesh, volume_of
 from ...solver.meshes.elements import check_built_in
 from ...solver.meshes.mesh import Mesh
 from ...solver.meshes.refinement import refine_mesh
+from ..measures import L2
 from .study import Study
 from .theory import spatial_orders, time_order
 from .time_scale import period
@@ -156,7 +157,7 @@ def _step_of_mesh(study: Study, recipe: Recipe | None) -> float | None:
     if order is None:
         raise CaseError(("time", "dt"), 'with no scheme to derive it from, give the step, as in dt = "h/2"')
     # The error of the scheme then falls as fast as that of the elements.
-    power = spatial_orders(study)["L2"] / order
+    power = spatial_orders(study)[L2.name] / order
     return _time_scale(study) * math.pow(recipe.h / _length_of_domain(study), power)
 
 

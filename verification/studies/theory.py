@@ -9,11 +9,10 @@ from ...cases.problem import scheme_weight
 from ...cases.sections import step_at
 from ...cases.system import system_of
 from ...cases.values import CaseError
+from ..measures import NORMS, Norm
 from ..record import Level
 from .study import Study
 
-VALUE_NORMS = ("L1", "L2", "Linf", "l2nodal")
-GRADIENT_NORMS = ("H1", "H1semi", "energy", "Hdiv", "Hcurl")
 _STATED = "the case or the command states it"
 
 
@@ -26,9 +25,12 @@ class Limit:
 
 
 def _limit(reason: str, value: float, gradient: float, maximum: float | None = None) -> Limit:
-    pointwise = maximum or value
-    values = {"L1": value, "L2": value, "Linf": pointwise, "l2nodal": pointwise}
-    return Limit(values | dict.fromkeys(GRADIENT_NORMS, gradient), reason)
+    def order(norm: Norm) -> float:
+        if norm.derivatives:
+            return gradient
+        return (maximum or value) if norm.pointwise else value
+
+    return Limit({name: order(norm) for name, norm in NORMS.items()}, reason)
 
 
 def _lowest(limits: list[Limit], norm: str) -> Limit:
@@ -39,7 +41,7 @@ def _lowest(limits: list[Limit], norm: str) -> Limit:
 def spatial_orders(study: Study) -> dict[str, float]:
     """As far as they are known before a level is solved."""
     limits = _in_space(study, None)
-    return {norm: _lowest(limits, norm).orders[norm] for norm in VALUE_NORMS + GRADIENT_NORMS}
+    return {norm: _lowest(limits, norm).orders[norm] for norm in NORMS}
 
 
 def _in_space(study: Study, level: Level | None) -> list[Limit]:
@@ -146,7 +148,7 @@ def expected_orders(study: Study, level: Level) -> dict[str, tuple[float, str]]:
     table, measured, orders = study.case.study, level.errors, {}
     for name in study.case.unknowns:
         limits = _limits(study, name, level)
-        for norm in VALUE_NORMS + GRADIENT_NORMS:
+        for norm in NORMS:
             if (lowest := _lowest(limits, norm)).orders[norm] > 0:
                 orders[study.of_field(name).norm_name(norm)] = lowest.orders[norm], lowest.reason
     names = {norm.lower(): norm for norm in measured}

@@ -10,6 +10,7 @@ from ...cases.system import system_of
 from ...solver.fem.solution import Solution
 from ...solver.meshes.domains import generate_mesh
 from ...solver.meshes.mesh import Mesh, grid_lines
+from ..measures import ITERATION, L2, LINF
 from ..record import Level, Status, StudyResult, Suspect
 from ..studies.study import Study
 from .dirichlet import VERTICES_ALONE, dirichlet_suspects
@@ -41,7 +42,7 @@ def accuse(study: Study, result: StudyResult, levels: Sequence[tuple[Level, Solv
     system = system_of(study.case, terms.problem.dim)
     for name in terms.by_field:
         part = study.of_field(name)
-        own = result.orders.get(part.norm_name("L2"))
+        own = result.orders.get(L2.of(part.field))
         expected = own.expected if own else max(order.expected for order in result.orders.values())
         if result.variable == "p":
             expected = _CONSTANT_ALONE
@@ -49,7 +50,7 @@ def accuse(study: Study, result: StudyResult, levels: Sequence[tuple[Level, Solv
         # In time, the error of a scheme looks like a factor of 1 + Ch on almost any term.
         fits = best_fits(measured, _CONSTANT_ALONE if study.case.time else expected)
         if system.has_flux(name) and has_true_sides:
-            finest, norm = result.levels[-1], part.norm_name("Linf")
+            finest, norm = result.levels[-1], LINF.of(part.field)
             largest = finest.errors.get(norm) or np.inf
             # A polynomial that is fitted to the error misses it most on the sides.
             allowed = _CONSTANT_ALONE if trials[-1].is_fitted else expected
@@ -68,7 +69,7 @@ def accuse(study: Study, result: StudyResult, levels: Sequence[tuple[Level, Solv
         result.suspects = [suspect for equals in findings for together in equals for suspect in together]
         result.message = f"{accusation(findings, bool(study.case.fields))}\n{result.message}"
     elif result.status == Status.FAIL and not all(
-        own.status.ok for norm, own in result.orders.items() if norm != "iteration"
+        own.status.ok for norm, own in result.orders.items() if norm != ITERATION
     ):
         result.notes.append(NONE_FITS)
 
@@ -79,7 +80,7 @@ def _is_specific(on_side: Suspect) -> bool:
 
 def _has_blown_up(level: Level) -> bool:
     """Then the data are negligible, and differences in time say nothing of the derivatives."""
-    sizes = {norm: size for norm, size in level.exact_norms.items() if norm.endswith("Linf") and size}
+    sizes = {norm: size for norm, size in level.exact_norms.items() if norm.endswith(LINF.name) and size}
     return any((level.errors.get(norm) or 0) > _BLOWN_UP * size for norm, size in sizes.items())
 
 

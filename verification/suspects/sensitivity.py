@@ -9,13 +9,14 @@ import numpy as np
 from ...cases.formulas.field import Field, gradient
 from ...cases.problem import Problem
 from ...solver.builtin.solve import solve_by_component
-from ...solver.fem.components import components_of, length, weighted
+from ...solver.fem.components import components_of, weighted
 from ...solver.fem.solution import Solution
 from ...solver.meshes.geometry import patches
 from ...solver.meshes.mesh import Mesh
 from ..controls.level_errors import judge_levels
 from ..errors.by_field import own, own_level
 from ..errors.measuring import measure
+from ..measures import L2, Sample, Tally
 from ..record import Level
 from ..studies.levels import Step
 from ..studies.study import Study
@@ -25,7 +26,6 @@ from .terms import Term
 
 _PROBE = 0.01
 """The fault whose response is measured. It is far above a solver's noise, and still about linear."""
-_NORMS = ("L1", "L2", "Linf", "H1", "H1semi")
 _GROWTH = 1.2
 _FIRST_SHARE = 0.01
 """The search starts with a response of this share of the error."""
@@ -45,16 +45,12 @@ class _Sampled:
     def plus(self, factor: float, other: "_Sampled") -> "_Sampled":
         return _Sampled(self.values + factor * other.values, self.gradients + factor * other.gradients, self.weights)
 
-    def norms(self) -> dict[str, float]:
-        size = length(self.values)
-        l2, semi = math.sqrt(self.weights @ size**2), math.sqrt(self.weights @ (self.gradients**2).sum(axis=0))
-        return {
-            "L1": float(self.weights @ size),
-            "L2": l2,
-            "Linf": size.max(),
-            "H1": math.hypot(l2, semi),
-            "H1semi": semi,
-        }
+    @property
+    def l2(self) -> float:
+        return self.norms()[L2.name] or 0
+
+    def norms(self) -> dict[str, float | None]:
+        return Tally().add(Sample(self.values, self.weights.dot, self.gradients[None])).norms()
 
 
 @dataclass(frozen=True)
@@ -75,7 +71,8 @@ class Sensitivity:
         theory = {norm: order for norm, (order, _) in expected_orders(study, self._rungs[0].level).items()}
         self._expected = {}
         for name in self._rungs[0].solution:
-            wanted = {norm: order for norm, order in own(study.of_field(name), theory).items() if norm in _NORMS}
+            sampled = self._rungs[0].errors[name].norms()
+            wanted = {norm: order for norm, order in own(study.of_field(name), theory).items() if norm in sampled}
             # A norm that passes only with the help of a control cannot show a fault by itself.
             orders = self._orders(name, [rung.errors[name] for rung in self._rungs], wanted) if wanted else {}
             if passing := {norm: wanted[norm] for norm, ok in orders.items() if ok}:
@@ -90,7 +87,7 @@ class Sensitivity:
         """As a share of the term, which is in the equation of that field. None if even doubling it would pass."""
         responses = [self._response(rung, name, term) for rung in self._rungs]
         finest = self._rungs[-1].errors
-        ratios = [(finest[own].norms()["L2"], responses[-1][own].norms()["L2"]) for own in self._expected]
+        ratios = [(finest[own].l2, responses[-1][own].l2) for own in self._expected]
         start = _FIRST_SHARE * min(error / response if response else math.inf for error, response in ratios)
         low, high = sorted(self._first_shown(responses, sign * max(start, 1e-16)) for sign in (1, -1))
         return min(high, _LOPSIDED * low) if low < math.inf else None

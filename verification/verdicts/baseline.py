@@ -4,9 +4,9 @@ import math
 
 from ...cases.errors import InputError
 from ..identity import Match, matches, told_apart, typed_source
+from ..measures import LINF, norm_named
 from ..record import Comparison, Level, Order, Status, StudyResult, default_tolerance, field_of, worst
 from ..results import Results
-from .diagnosis import is_pointwise
 from .floors import SOLVER_NOISE
 
 _NEW_MESH_GROWTH = 2.0
@@ -139,7 +139,7 @@ def _dropped(norm: str, order: Order, was: Order, identical_meshes: bool) -> str
     """
     if was.observed is None or order.observed is None or not order.expected:
         return ""
-    if not identical_meshes and is_pointwise(norm):
+    if not identical_meshes and norm_named(norm).pointwise:
         return ""
     allowed = default_tolerance(order.expected) if identical_meshes else _NEW_MESH_DROP
     if order.observed < was.observed - allowed:
@@ -152,7 +152,7 @@ def _grown(study: StudyResult, norm: str, pairs: list[Pair], growth: float) -> s
     for level, other in reversed(pairs):
         if _same_mesh(level, other):
             limit = 1 + growth
-        elif level is pairs[-1][0] and not is_pointwise(norm):
+        elif level is pairs[-1][0] and not norm_named(norm).pointwise:
             limit = max(1 + growth, _NEW_MESH_GROWTH)
         else:
             continue
@@ -166,8 +166,7 @@ def _grown(study: StudyResult, norm: str, pairs: list[Pair], growth: float) -> s
 def _growth(study: StudyResult, level: Level, other: Level, norm: str) -> float:
     """Of the error constant e / hᵖ. Solver noise differs from run to run, and never counts."""
     error, old = level.errors.get(norm), other.errors.get(norm)
-    field = field_of(study, norm)
-    size = level.exact_norms.get(f"{field}.Linf" if field else "Linf") or 1
+    size = level.exact_norms.get(LINF.of(field_of(study, norm))) or 1
     if error is None or old is None or error < SOLVER_NOISE / 10 * size:
         return 1
     return error / old * (other.h / level.h) ** study.orders[norm].expected if old else math.inf

@@ -3,9 +3,9 @@
 import re
 from collections.abc import Mapping, Sequence
 
+from ..measures import norm_named
 from ..record import Level, Order, Status
 
-_POINTWISE = re.compile(r"inf(?!l)|max(?!w)|sup(?!g)|∞|loo|nodal", re.IGNORECASE)
 _GRADIENT = re.compile(r"h[_ ^]?[1¹]|energy|grad", re.IGNORECASE)
 _ABOUT = 0.25
 _LOCAL_SHARE = 0.01
@@ -34,10 +34,6 @@ _CAUSES = {
 }
 
 
-def is_pointwise(norm: str) -> bool:
-    return bool(_POINTWISE.search(norm.rpartition(".")[2] or norm))
-
-
 def diagnose(orders: Mapping[str, Order]) -> str:
     """The pattern of a failure with its usual causes, from the rates alone."""
     failed = {norm: order for norm, order in orders.items() if order.status == Status.FAIL}
@@ -46,7 +42,7 @@ def diagnose(orders: Mapping[str, Order]) -> str:
         patterns.add("turns back")
     if "plateau" in patterns:  # what the solver converges to may be singular, so that its gradient grows
         patterns.discard("divergence")
-    others = [order for norm, order in orders.items() if not is_pointwise(norm)]
+    others = [order for norm, order in orders.items() if not norm_named(norm).pointwise]
     if failed and others and all(order.status.ok for order in others):
         patterns = {"local"} | (patterns & {"not finite"})
     return next((text for pattern, text in _CAUSES.items() if pattern in patterns), "")

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ...cases.errors import InputError, suggestion
-from ..record import Order, Status, worst
+from ..record import Order, Status, bound_of, worst
 from .diagnosis import diagnose, suspect_measurement
 from .floors import Floor, Precision, estimated_floor, guessed_floor, last_digit, stated_floor
 from .series import Series
@@ -136,8 +136,8 @@ def verdict_of(orders: dict[str, Order]) -> Verdict:
     status = worst(order.status for order in orders.values())
     findings: dict[str, list[str]] = {}
     for norm, order in orders.items():
-        is_bounded = norm == "l2nodal" and "Linf" in orders and orders["Linf"].status == status
-        if order.status == status and order.message and not is_bounded:
+        bound = bound_of(orders, norm)
+        if order.status == status and order.message and not (bound and bound.status == status):
             findings.setdefault(order.message, []).append(norm)
     message = "\n".join(f"{', '.join(norms)}: {text}" for text, norms in findings.items())
     return Verdict(status, orders, message, diagnose(orders))

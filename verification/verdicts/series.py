@@ -8,9 +8,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...cases.errors import InputError
+from ..measures import norm_named
 from ..record import Order, Status, default_tolerance
 from ..statistics import fit_power_law, pairwise_rates
-from .diagnosis import is_pointwise
 from .evidence import SETTLED, Evidence
 from .floors import Floor, could_be_round_off, is_exact, levels_above
 from .rule import FEWEST_LEVELS, FINDINGS, ONE_HALVING, Pattern, pattern_of
@@ -67,7 +67,7 @@ class Series:
             all_small = len(levels) > 1 and errors[levels].max() <= self.floor.doubt
             return self._order("noise" if all_small else "too few levels")
 
-        pointwise = is_pointwise(self.norm)
+        pointwise = norm_named(self.norm).pointwise
         spaced = _well_spaced(h, used)
         evidence = Evidence(h[spaced], errors[spaced], self.expected, tolerance, pointwise, unstructured)
         if _may_hold_a_logarithm(evidence):
