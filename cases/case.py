@@ -116,7 +116,7 @@ class Case(Table):
 
     def place(self, field: str, *keys: str) -> Place:
         """Of a field's key in the case file."""
-        return ("fields", field, *keys) if self.fields else keys
+        return place_of_key(field if self.fields else None, keys)
 
     @model_validator(mode="after")
     def _one_way_to_give_fields(self) -> Self:
@@ -197,6 +197,11 @@ class Case(Table):
             variables += [UNKNOWN, *GRADIENT]
         is_datum = not self.has_exact and ("boundary" in place[::2] or place[-1] in DATA) and place[0] != "define"
         return [*map(str, variables), *self.parameters, *self.define, *(() if is_datum else self.fields)]
+
+
+def place_of_key(field: str | None, keys: Place) -> Place:
+    """`field` is None for one at the top level."""
+    return keys if field is None else ("fields", field, *keys)
 
 
 def _written_equations(keys: Any, inside: bool = False) -> Iterator[str]:

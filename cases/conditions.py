@@ -91,10 +91,7 @@ def _condition(
         raise CaseError(place, cause)
     robin = sympy.S.Zero if rule.robin is None else system.at_solution(*system.entries(rule.robin, (), place))
     normal = NORMAL if side.normal is None else [sympy.Rational(str(n)) for n in side.normal]
-    values = system.datum(name, rule.neumann, place)
-    for index, (balance, u) in enumerate(zip(system.equations[name], exact, strict=True) if system.has_exact else ()):
-        flux = sympy.Add(*(entry * n for entry, n in zip(balance.flux, normal, strict=False)))
-        values[index] = system.at_solution(flux) + robin * u
+    values = system.flux_data(name, normal, robin, rule.neumann, place)
     if rule.kind != "slip":
         return Condition(rule.kind, field(values, *shape), field([robin]))
     component = _normal_component(side, shape, place)

@@ -25,13 +25,13 @@ def named_formulas(case: Case, problem: Problem, exacts: Mapping[str, Field]) ->
     The names are such as `source` for a field at the top level, and else such as `source_p` and `source_u_x`. A field
     whose names an earlier one has taken gets an underscore at the end of its own.
     """
-    known = {name: {"exact": own, "gradient": gradient(own)} if case.has_exact else {} for name, own in exacts.items()}
+    known = {name: {"exact": own, "gradient": gradient(own)} for name, own in exacts.items()}
     if not case.fields:
-        return _with_definitions(_at_top_level(problem, *known.values()), problem)
+        return _with_definitions(_at_top_level(problem, known.get("u", {})), problem)
     formulas = dict(_entries_of(_coefficients(problem) | _linearisation(problem)))
     for name, data in problem.fields.items():
         stems = (_in_ascii(name) + "_" * count for count in itertools.count())
-        choices = (list(_of_field(stem, data, known[name])) for stem in stems)
+        choices = (list(_of_field(stem, data, known.get(name, {}))) for stem in stems)
         formulas.update(next(named for named in choices if _are_new(named, formulas)))
     return _with_definitions(formulas, problem)
 

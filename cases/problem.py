@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import sympy
 
-from .case import Case, formulas, written_source
+from .case import Case, formulas
 from .conditions import Condition, NamedSide, conditions_of
 from .formulas.calculus import Jet
 from .formulas.field import Absent, Field, is_zero
@@ -117,9 +117,14 @@ def is_unanchored(problem: Problem) -> bool:
 
 def exact_solutions(case: Case, parameters: Mapping[str, float], dim: int) -> dict[str, Field]:
     """By field, in the order of the case. One at the top level is named u. In a case with none they are zero."""
-    system = _system(case, dim)
+    system = _checked_system(case, dim)
     field = system.field_maker(parameters)
     return {name: field(entries, *system.shapes[name]) for name, entries in system.exact.items()}
+
+
+def known_solutions(case: Case, parameters: Mapping[str, float], dim: int) -> dict[str, Field]:
+    """The same, without the zeros that only stand in."""
+    return exact_solutions(case, parameters, dim) if _checked_system(case, dim).known else {}
 
 
 def exact_solution(case: Case, parameters: Mapping[str, float], dim: int) -> Field:
@@ -128,7 +133,7 @@ def exact_solution(case: Case, parameters: Mapping[str, float], dim: int) -> Fie
 
 
 def exact_derivative(case: Case, parameters: Mapping[str, float], dim: int, jet: Jet) -> Field:
-    system = _system(case, dim)
+    system = _checked_system(case, dim)
     return system.field_maker(parameters)([system.exact_jet(jet)])
 
 
@@ -141,7 +146,7 @@ def with_data(problem: Problem, fields: Mapping[str, FieldData]) -> Problem:
 
 def exact_fluxes(case: Case, parameters: Mapping[str, float], dim: int, name: str) -> list[Field]:
     """For each component of a field's equation −div F + S, the vector F at the exact solution."""
-    system = _system(case, dim)
+    system = _checked_system(case, dim)
     field = system.field_maker(parameters)
     return [field([system.at_solution(f) for f in balance.flux], dim) for balance in system.equations.get(name, ())]
 
@@ -151,13 +156,13 @@ def possible_systems(case: Case) -> Iterator[System]:
     domain = case.mesh.domain or ""
     for dim in [DOMAINS[domain]] if domain in DOMAINS else (3, 2, 1):
         with suppress(CaseError):
-            yield _system(case, dim)
+            yield _checked_system(case, dim)
 
 
 def why_unsolved(case: Case, dim: int | None = None) -> str:
     """Why the built-in solver cannot solve the case, or nothing if it can. With no `dim`, nothing if it may."""
     if dim is not None:
-        return _why_unsolved(case, _system(case, dim))
+        return _why_unsolved(case, _checked_system(case, dim))
     reason = ""
     for system in possible_systems(case):
         reason = _why_unsolved(case, system)
@@ -199,7 +204,7 @@ def scheme_weight(case: Case, scheme: str) -> float:
     return 0
 
 
-def _system(case: Case, dim: int) -> System:
+def _checked_system(case: Case, dim: int) -> System:
     beyond = set(COORDINATES[dim:]) if case.fields else set(COORDINATES[dim:] + GRADIENT[dim:])
     for place, formula in formulas(case):
         if extra := formula.free_symbols & beyond:
@@ -223,7 +228,7 @@ def derive_problem(
     dt: float | None = None,
 ) -> Problem:
     """The sources and the boundary and initial data under which the exact solutions solve the equations."""
-    system, options = _system(case, dim), options or {}
+    system, options = _checked_system(case, dim), options or {}
     field = system.field_maker(parameters)
     boundaries = {name: conditions_of(system, name, t.boundary, sides, field) for name, t in case.unknowns.items()}
     fields = {name: _field_data(case, system, name, boundaries, parameters) for name in case.unknowns}
@@ -263,18 +268,12 @@ def _left_sides(
 
 
 def _at_start(case: Case, system: System, name: str, derivatives: int, field: Callable[..., Field]) -> Field:
-    if case.has_exact:
+    key = "initial_velocity" if derivatives else "initial"
+    if (given := getattr(case.unknowns[name], key)) is None:
         entries = [e.diff(TIME, derivatives) for e in system.exact[name]]
     else:
-        key = "initial_velocity" if derivatives else "initial"
-        entries = system.datum(name, getattr(case.unknowns[name], key), case.place(name, key))
+        entries = system.datum(name, given, case.place(name, key))
     return field([e.xreplace({TIME: sympy.S.Zero}) for e in entries], *system.shapes[name])
-
-
-def _sources(case: Case, system: System, name: str) -> list[Expr]:
-    if case.has_exact:
-        return system.sources(name)
-    return system.datum(name, written_source(case, name), case.place(name, "source"))
 
 
 def _time(
@@ -313,7 +312,7 @@ def _field_data(
             raise CaseError(case.place(name, "boundary"), cause)
     return FieldData(
         shape=shape,
-        source=field(_sources(case, system, name), *shape) if name in system.equations else None,
+        source=field(system.sources(name), *shape) if name in system.equations else None,
         boundary=boundaries[name],
         initial=_at_start(case, system, name, 0, field) if case.time else None,
         initial_velocity=_at_start(case, system, name, 1, field) if system.time_order(name) > 1 else None,

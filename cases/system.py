@@ -8,7 +8,7 @@ from functools import lru_cache
 
 import sympy
 
-from .case import Case, given_data, written_equation, written_source
+from .case import Case, given_data, place_of_key, written_equation, written_source
 from .errors import InputError
 from .formulas.calculus import HOOP, Calculus, Jet, Tensor, tensor
 from .formulas.field import Field
@@ -42,6 +42,7 @@ class _Formulas:
     equations: tuple[tuple[str, Expr], ...]
     data: tuple[tuple[str, Place, Expr], ...] | None
     """In a case with no exact solution, the formulas that must have the shape of each field, with their places."""
+    sources: tuple[tuple[str, Expr], ...]
     definitions: tuple[tuple[str, Expr], ...]
     at_top_level: bool
     hides_identity: bool
@@ -84,25 +85,27 @@ def _possible_vectors(case: Case) -> Iterator[set[str]]:
 
 def _built(case: Case, dim: int, exact: Mapping[str, Expr], shared: bool) -> "System":
     equations = {name: written_equation(case, name) for name in exact}
-    data = None
+    data, sources = None, {}
     if not case.has_exact:
+        sources = {name: written_source(case, name) for name in exact}
         data = [(name, place, formula) for name in exact for place, formula in given_data(case, name)]
-        data += [(name, case.place(name, "equation"), written_source(case, name)) for name in exact]
+        data += [(name, case.place(name, "equation"), source) for name, source in sources.items()]
     formulas = _Formulas(
         exact=tuple(exact.items()),
         equations=tuple((name, equation) for name, equation in equations.items() if equation is not None),
         data=None if data is None else tuple(data),
+        sources=tuple(sources.items()),
         definitions=tuple(case.define.items()),
         at_top_level=not case.fields,
         hides_identity=IDENTITY in case.parameters,
         axisymmetric=case.axisymmetric,
         dim=dim,
     )
-    return _system(formulas) if shared else System(formulas)
+    return _shared_system(formulas) if shared else System(formulas)
 
 
 @lru_cache(maxsize=64)
-def _system(formulas: _Formulas) -> "System":
+def _shared_system(formulas: _Formulas) -> "System":
     return System(formulas)
 
 
@@ -114,6 +117,7 @@ class System:
         self._definitions, self._given = dict(formulas.definitions), dict(formulas.exact)
         self._values: dict[str, Tensor] = {}
         self._open: list[str] = []
+        self._sources: dict[str, list[Expr]] = {}
         self._at_exact: dict[Jet, Expr] = {}
         self.dim = formulas.dim
         self.calculus = Calculus(self.dim, formulas.axisymmetric, RELEASED_JETS if formulas.at_top_level else {})
@@ -128,13 +132,14 @@ class System:
             if not self.calculus.jets_in(balance.whole for balance in balances):
                 cause = "holds no field; write the left side alone, and the source is derived"
                 raise CaseError(self.place(name, "equation"), cause)
-        self.has_exact = formulas.data is None
+        self._jets = self.calculus.jets_in(balance.whole for own in self.equations.values() for balance in own)
+        self.known = self.exact if formulas.data is None else {}
         for name, place, formula in formulas.data or ():
             self.datum(name, formula, place)
 
     def place(self, name: str, *keys: str) -> Place:
         """Of a field's key in the case file."""
-        return keys if self._formulas.at_top_level else ("fields", name, *keys)
+        return place_of_key(None if self._formulas.at_top_level else name, keys)
 
     def entries(self, formula: Expr, shape: tuple[int, ...], place: Place) -> tuple[Expr, ...]:
         """The components of a formula, in jets. It must have this shape."""
@@ -150,7 +155,7 @@ class System:
         if formula is None or formula == 0:
             return [sympy.S.Zero] * len(self.exact[name])
         entries = self.entries(formula, self.shapes[name], place)
-        if not self.has_exact and self.calculus.jets_in(entries):
+        if not self.known and self.calculus.jets_in(entries):
             raise CaseError(place, "uses a field, which is not known in a case with no exact solution")
         return [self.at_solution(entry) for entry in entries]
 
@@ -164,8 +169,20 @@ class System:
         return e
 
     def sources(self, name: str) -> list[Expr]:
-        with _at(self.place(name, "equation")):
-            return [self.at_solution(balance.whole) for balance in self.equations[name]]
+        """Those that the exact solution needs, or else those that the case gives."""
+        if not self.known:
+            return self.datum(name, dict(self._formulas.sources)[name], self.place(name, "source"))
+        if name not in self._sources:
+            with _at(self.place(name, "equation")):
+                self._sources[name] = [self.at_solution(balance.whole) for balance in self.equations[name]]
+        return self._sources[name]
+
+    def flux_data(self, name: str, normal: Sequence[Expr], robin: Expr, given: Expr | None, place: Place) -> list[Expr]:
+        """F·n + robin u at the exact solution, or else as it is `given`."""
+        if not self.known:
+            return self.datum(name, given, place)
+        fluxes = (sympy.Add(*(f * n for f, n in zip(own.flux, normal, strict=False))) for own in self.equations[name])
+        return [self.at_solution(flux) + robin * u for flux, u in zip(fluxes, self.exact[name], strict=True)]
 
     def coefficients(self) -> dict[str, Tensor]:
         """The definitions that the equations use and that hold no field. The others might give the solution away."""
@@ -183,8 +200,7 @@ class System:
 
     def time_order(self, name: str | None = None) -> int:
         """The highest derivative in time that any equation takes of this field, or of any."""
-        jets = self.calculus.jets_in(balance.whole for own in self.equations.values() for balance in own)
-        return max((jet.time_order for jet in jets if name in (None, jet.name)), default=0)
+        return max((jet.time_order for jet in self._jets if name in (None, jet.name)), default=0)
 
     def has_flux(self, name: str) -> bool:
         return any(entry != 0 for balance in self.equations.get(name, ()) for entry in balance.flux)

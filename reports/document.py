@@ -8,6 +8,7 @@ from pathlib import Path
 from ..cases.errors import InputError
 from ..verification.identity import file_stems
 from ..verification.record import Status, StudyResult
+from ..verification.refinements import refinement_of
 from ..verification.results import Results
 from .figures.case_plots import plots_of_case, plotted_together
 from .figures.drawing import Drawing, as_svg
@@ -88,7 +89,7 @@ class Document:
         """The name of each case, with the plots of its studies together."""
         groups: dict[tuple[str, str, int | None], list[StudyResult]] = {}
         for study in self.results.studies:
-            if study.variable != "p" and study.orders and not study.findings:
+            if refinement_of(study).has_order and study.orders and not study.findings:
                 groups.setdefault((study.alias or study.case, study.variable, study.dim), []).append(study)
         plotted = [(key[0], some, own) for key, own in groups.items() for some in plotted_together(own)]
         stems = file_stems(name for name, _, _ in plotted)

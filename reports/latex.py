@@ -6,6 +6,7 @@ from dataclasses import replace
 
 from ..verification.measures import NORMS
 from ..verification.record import Statement
+from ..verification.references import reference_of
 from .document import Document, Image, Section
 from .latex_text import breakable, escape, prose
 from .mathematics import as_latex, conditions, system
@@ -152,7 +153,7 @@ def _add_study(report: _Report, section: Section) -> None:
     text = "\n".join([section.since, study.diagnosis, message, *study.notes])
     for line in text.splitlines():
         report.add(prose(line[:_MAX_LINE]))
-    what = "The condition number" if study.findings else "Differences" if study.successive else "Errors"
+    what = "The condition number" if study.findings else reference_of(study).title(brief=True)
     report.add_tables(f"{stem}-errors", f"{what} by level", *error_tables(study, NORMS_PER_TABLE))
     report.add_images(section.images)
     report.add_tables(f"{stem}-orders", "Fitted orders", *_pages(order_table(study)))

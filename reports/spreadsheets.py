@@ -4,6 +4,8 @@ import csv
 import io
 from typing import Any
 
+from ..verification.references import reference_of
+from ..verification.refinements import refinement_of
 from ..verification.rows import FIRST_COLUMNS, Row, error_rows, measurement_rows, order_rows
 from .document import Document
 from .folder import dat_mark
@@ -54,13 +56,10 @@ def dat_files(document: Document) -> dict[str, str]:
         study, norms = section.study, measured_norms(section.study)
         headings = [study.variable, "dofs", *("_".join(printable(norm).split()) for norm in norms)]
         rows = [
-            [level.h if level.degree is None else level.degree, level.dofs, *map(level.errors.get, norms)]
-            for level in study.levels
+            [refinement_of(study).value(level), level.dofs, *map(level.errors.get, norms)] for level in study.levels
         ]
         lines = [" ".join("NaN" if value is None else f"{value:.10g}" for value in row) for row in rows]
-        if study.successive:
-            lines.append(
-                "# Differences from the level before: they show convergence, not convergence to the right answer."
-            )
+        if (reference := reference_of(study)).caveat:
+            lines.append(f"# {reference.title()}: they show {reference.caveat}.")
         files[f"data/{section.stem}.dat"] = "\n".join([f"# {' '.join(headings)}", *lines, dat_mark(section.stem), ""])
     return files

@@ -8,6 +8,8 @@ from typing import TypeVar
 
 from ..verification.measures import H1, H1SEMI, ITERATION, LINF, NORMS, SCALED
 from ..verification.record import Order, Status, StudyResult, bound_of, field_of, worst
+from ..verification.references import reference_of
+from ..verification.refinements import refinement_of
 from ..verification.results import Results
 
 T = TypeVar("T")
@@ -118,10 +120,9 @@ def mapped_error(study: StudyResult) -> tuple[str, float | None]:
 
 
 def _size_columns(study: StudyResult, counts: Sequence[str]) -> dict[str, list[str]]:
-    columns = {study.variable: [f"{level.h:.4g}" for level in study.levels]}
-    if study.variable == "p":
-        columns["p"] = [number(level.degree, "d") for level in study.levels]
-    if study.variable == "h" and any(level.dt for level in study.levels):
+    refinement = refinement_of(study)
+    columns: dict[str, list[str]] = {refinement.name: [f"{refinement.value(level):.4g}" for level in study.levels]}
+    if refinement.changes_mesh and any(level.dt for level in study.levels):
         columns["dt"] = [number(level.dt, ".4g") for level in study.levels]
     for name in counts:
         values = [getattr(level, name) for level in study.levels]
@@ -141,9 +142,8 @@ def error_tables(study: StudyResult, norms_each: int) -> list[Table]:
 
 
 def field_tables(field: str, part: StudyResult, norms_each: int) -> list[Table]:
-    title, unjudged = f"Errors in {field}" if field else "", unjudged_norms(part)
-    if part.successive:
-        title = f"Differences {f'in {field} ' if field else ''}from the level before"
+    reference, unjudged = reference_of(part), unjudged_norms(part)
+    title = reference.title(field) if field or reference.against else ""
     judged = [norm for norm in measured_norms(part) if norm not in unjudged]
     tables = [replace(table, title=title) for table in _errors(part, judged, norms_each)]
     # With no rate beside each, half as many again fit.
@@ -270,11 +270,10 @@ def footnote(studies: Sequence[StudyResult], columns: Sequence[str] | None = Non
     unjudged = {norm for part in parts for norm in unjudged_norms(part)}
     if unjudged.intersection(columns):
         notes.append(f"{_NOT_JUDGED_MARK}: reported, and {NOT_JUDGED}.")
-    if any(study.variable == "p" for study in studies):
-        notes.append(f"σ/{_EXPONENTIAL}: the error falls with the degree p as exp(-σp).")
-    if successive := list(dict.fromkeys(study.alias or study.case for study in studies if study.successive)):
-        cases = ", ".join(successive)
-        notes.append(f"With no exact solution in {cases}, it shows convergence, not convergence to the right answer.")
+    notes += filter(None, dict.fromkeys(refinement_of(study).footnote for study in studies))
+    for caveat in filter(None, dict.fromkeys(reference_of(study).caveat for study in studies)):
+        cases = dict.fromkeys(study.alias or study.case for study in studies if reference_of(study).caveat == caveat)
+        notes.append(f"With no exact solution in {', '.join(cases)}, it shows {caveat}.")
     return "\n".join(notes)
 
 

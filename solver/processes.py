@@ -26,12 +26,14 @@ _MARK = "FEMVERIFY_PROCESS"
 _GUARD = 'read -r group; read -r never; [ -n "$group" ] && kill -s KILL -- "-$group"; exec "$@"'
 """A shell script. It learns a process group, waits for the end of its input, kills the group and runs its arguments."""
 _running: dict[str, subprocess.Popen[bytes]] = {}
-STOPPED = "was stopped at"
-"""In the message of a process that has met a limit."""
 
 
 class ProcessError(RuntimeError):
-    """How a process ended, to follow its name, and then the end of its log."""
+    """How a process ended, to follow its name, and then the end of its `log`. `signal` is the one that killed it."""
+
+    def __init__(self, how: str, log: str = "", *, at_limit: bool = False, signal: int | None = None) -> None:
+        super().__init__(how + log)
+        self.log, self.at_limit, self.signal = log, at_limit, signal
 
 
 def log_end(log: Path, size: int) -> str:
@@ -140,11 +142,11 @@ class Running:
             limit = (
                 f"the time limit of {timeout:g} s" if late else f"the limit of {MAX_LOG_BYTES // 2**20} MB of output"
             )
-            raise ProcessError(f"{STOPPED} {limit}.{tail()}")
+            raise ProcessError(f"was stopped at {limit}.", tail(), at_limit=True)
         if code > 0:
-            raise ProcessError(f"exited with code {code}.{tail()}")
+            raise ProcessError(f"exited with code {code}.", tail())
         if code < 0:
-            raise ProcessError(f"was killed by signal {-code} ({signal.strsignal(-code)}).{tail()}")
+            raise ProcessError(f"was killed by signal {-code} ({signal.strsignal(-code)}).", tail(), signal=-code)
 
 
 @contextmanager
@@ -207,7 +209,7 @@ def has_result(folder: Path) -> bool:
 
 def take_result(folder: Path) -> Any:
     if not has_result(folder):
-        raise ProcessError(f"ended its process before it returned.{log_tail(folder / 'log')}")
+        raise ProcessError("ended its process before it returned.", log_tail(folder / "log"))
     result = pickle.loads((folder / "result").read_bytes())
     (folder / "result").unlink()
     if isinstance(result, InputError):

@@ -21,7 +21,7 @@ FLOORS = {
     ],
     "solver": ["limits memo processes workers", "meshes", "fem", "formats", "algebra", "builtin"],
     "verification": [
-        "measures record results rows identity statistics provenance trouble writing",
+        "measures refinements references record results rows identity statistics provenance trouble writing",
         "verdicts",
         "studies",
         "tables",
@@ -37,6 +37,8 @@ OPEN_TO_REPORTS = {
     "verification.identity",
     "verification.measures",
     "verification.record",
+    "verification.references",
+    "verification.refinements",
     "verification.results",
     "verification.rows",
     "verification.writing",

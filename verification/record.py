@@ -10,6 +10,9 @@ import pydantic
 
 from .measures import norm_named
 
+SAME_SIZE = 1e-6
+"""Two sizes that differ by less than this share are one."""
+
 
 class Status(StrEnum):
     """In rising order of concern."""
@@ -124,11 +127,6 @@ class Level(Entry):
     mesh_fingerprint: str | None = None
     solver: dict[str, Any] = {}
     seconds: dict[str, float] = {}
-    _vtu: bytes | None = None
-    _output: Any = None
-    """The solution, on its way to the search for suspects or to the comparison with the next level."""
-    _free: tuple[str, ...] = ()
-    """The fields in it that are up to a constant."""
 
 
 class Order(Entry):
@@ -150,6 +148,8 @@ class Order(Entry):
     """The rate from the level before, for each level."""
     pattern: str | None = None
     message: str = ""
+    control: str | None = None
+    """The control that gave it this status, if the rule did not."""
 
 
 def bound_of(orders: Mapping[str, Order], norm: str) -> Order | None:
@@ -250,6 +250,8 @@ class StudyResult(Entry):
     message: str = ""
     diagnosis: str = ""
     """The likely causes of a failure, or what would settle an inconclusive study."""
+    controls: list[str] = []
+    """Those that spoke, in their order."""
     suspects: list[Suspect] = []
     """Best first. If there are any, the first line of `message` says them in words."""
     notes: list[str] = []

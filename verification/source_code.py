@@ -10,7 +10,7 @@ from ..cases.formulas.printing import source_code
 from ..cases.loading import located
 from ..cases.named_formulas import named_formulas, taking_time
 from ..cases.names import language_named
-from ..cases.problem import derive_problem, exact_solutions
+from ..cases.problem import derive_problem, known_solutions
 from .outputs.solution_files import stored_solution
 from .studies.levels import steps
 from .studies.study import plan
@@ -33,12 +33,14 @@ def derive(
         assert first.solution
         problem = stored_solution(study, first.solution)[0]
         # Programs call the `exact` of a stored field at the top level without t: it is that of the final time.
-        exacts = exact_solutions(case, study.parameters, problem.dim) if case.fields else study.exacts(problem.dim)
+        exacts = study.known(problem.dim)
+        if exacts and not case.fields:
+            exacts = study.exacts(problem.dim)
     else:
         mesh = first.recipe.build()
         fixed = {name: values[0] for name, values in case.parameters.items() if len(values) == 1}
         with located(case):
             problem = derive_problem(case, fixed, mesh.dim, list(mesh.sides.values()), study.options)
-        exacts = exact_solutions(case, fixed, mesh.dim)
+        exacts = known_solutions(case, fixed, mesh.dim)
     formulas = named_formulas(case, problem, exacts)
     return source_code(formulas, problem.dim, language, taking_time(case, formulas))

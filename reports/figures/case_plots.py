@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 
 from ...verification.measures import SCALED
 from ...verification.record import Status, StudyResult
+from ...verification.refinements import refinement_of
 from ..names import norm_name, variant_name
 from ..tables import measured_norms, parts_of
 from .chart import COLOURS, DASHED, GREY, LARGEST, Chart, Curve, at_sizes, decades, logarithms
@@ -56,7 +57,7 @@ def plots_of_case(studies: Sequence[StudyResult], among: Sequence[StudyResult]) 
         first = series[0].part
         caption = f"The {error_label(first, field)} against {first.variable}. The triangles show the expected orders"
         yield Figure(f"{prefix}elements", caption, _chart(series, field, by_unknowns=False).drawn())
-        if first.variable == "h" and first.dim:
+        if refinement_of(first).changes_mesh and first.dim:
             caption = f"The {error_label(first, field)} against the unknowns, where order p has the slope p/{first.dim}"
             yield Figure(f"{prefix}unknowns", caption, _chart(series, field, by_unknowns=True).drawn())
 

@@ -35,7 +35,7 @@ class Row:
     @property
     def fitted(self) -> dict[str, Order]:
         """A study in the degree expects no order."""
-        return {n: own for n, own in self.orders.items() if own.observed is not None and self.part.variable != "p"}
+        return {n: own for n, own in self.orders.items() if own.observed is not None and own.expected}
 
     @property
     def height(self) -> float:
@@ -97,7 +97,8 @@ def _draw_row(drawing: Drawing, row: Row, top: float, norms: Sequence[str]) -> N
     colour = "#000000" if status.ok else _COLOURS[status]
     drawing.text((_LEFT - 7, baseline), _SIGNS.get(status, "") + row.label, "end", colour=colour)
     if not fitted:
-        words = "exponential" if row.part.variable == "p" and status == Status.PASS else status.value
+        is_exponential = any(order.pattern == "exponential" for order in row.part.orders.values())
+        words = "exponential" if is_exponential and status == Status.PASS else status.value
         drawing.text((_x(0) + 5, baseline), words, colour=_COLOURS[status])
     for n, (norm, order) in enumerate(fitted.items()):
         _draw_order(drawing, order, middle + _LANE * ((len(fitted) - 1) / 2 - n), norms.index(norm))

@@ -9,6 +9,8 @@ import numpy as np
 from ...verification.identity import file_stems
 from ...verification.measures import H1, H1SEMI
 from ...verification.record import Measurement, Order, Status, StudyResult
+from ...verification.references import reference_of
+from ...verification.refinements import refinement_of
 from ..history import History
 from ..names import norm_name
 from ..tables import NOT_JUDGED, is_judged, measured_norms, norms_of, parts_of, unjudged_norms
@@ -49,9 +51,7 @@ def in_field(field: str) -> str:
 
 
 def error_label(study: StudyResult, field: str) -> str:
-    if study.successive:
-        return f"difference{in_field(field)} from the level before"
-    return "condition number" if study.findings else f"error{in_field(field)}"
+    return "condition number" if study.findings else reference_of(study).label(field)
 
 
 def _merged(study: StudyResult, curves: Mapping[str, np.ndarray]) -> list[list[str]]:
@@ -186,8 +186,8 @@ def plots_of(study: StudyResult, history: History) -> list[Figure]:
     parts, charts = parts_of(study), []
     prefixes = field_prefixes(list(parts))
     for field, part in parts.items():
-        name, what = f"{prefixes[field]}errors", f"{'Differences' if study.successive else 'Errors'}{in_field(field)}"
-        if study.variable == "p":
+        name, what = f"{prefixes[field]}errors", reference_of(study).title(field, brief=True)
+        if not refinement_of(study).has_order:
             charts.append((name, f"{what} against the degree", _errors_in_degree(part, field)))
             continue
         caption = "The condition number" if study.findings else f"{what}, with the observed orders"

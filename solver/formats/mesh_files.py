@@ -1,5 +1,6 @@
 """Users' mesh and geometry files: which reader takes which."""
 
+import signal
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -115,7 +116,7 @@ def _guarded(path: Path, size: int | None, reader: Callable[..., RawMesh], *argu
     try:
         return isolated(_refusing, path, size, reader, arguments, timeout=seconds)
     except ProcessError as error:
-        if "Alarm" in str(error):
+        if error.signal and error.signal == getattr(signal, "SIGALRM", None):
             raise InputError(f"{path}: gmsh did not finish in ample time; does the boundary cross itself?") from None
         raise InputError(f"{path}: the file may be damaged: its reader {error}") from None
 

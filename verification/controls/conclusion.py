@@ -2,122 +2,160 @@
 
 import itertools
 import math
-import re
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 
 from ...cases.errors import InputError
 from ..errors.by_field import own, own_level, parts_of
-from ..record import Level, Order, Status, StudyResult
-from ..studies.levels import Failure
+from ..errors.measured import Measured
+from ..measures import ITERATION, LINF, SCALED
+from ..record import SAME_SIZE, Level, Order, Status, StudyResult, bound_of
+from ..studies.levels import Step
+from ..studies.obstacles import unstable_pair
 from ..studies.study import Study
 from ..studies.theory import expected_orders
 from ..verdicts.diagnosis import locate, suspect_measurement
 from ..verdicts.iteration import DIAGNOSIS, judge_iteration
 from ..verdicts.judge import verdict_of
-from .controls import compare_with_interpolant, without_mesh_noise, without_noise_of_differences
-from .layout_rules import as_laid_out, doubt_layout
+from .controls import CONTROLS
+from .finding import Finding, Ruling
+from .layout_rules import as_laid_out
 from .level_errors import error_share, judge_levels
+from .solves import Solves
 
-_SAME_SIZE = 1e-6
 _SLOWEST_FOR_ESTIMATE = 0.2
-_ONLY_CONVERGENCE = (
-    "With no exact solution, each error is the difference from the level before. That shows convergence, not "
-    "convergence to the right answer."
-)
-_IN_TIME = "In time, look also at the level at which data are taken, at the first step, and at the stability limit."
 
 
-def conclude(study: Study, outcomes: Sequence[Level | Failure]) -> StudyResult:
+@dataclass(frozen=True)
+class Conclusion:
+    """The `result` stands once no solves are `wanted`. If it is `final`, finer levels would add nothing."""
+
+    result: StudyResult
+    wanted: Sequence[Step] = ()
+    final: bool = False
+
+
+def conclude(solves: Solves) -> Conclusion:
     """The verdict on what has been solved so far. A level that could not be solved fails the study."""
-    solved, repeats = _without_repeats(study, outcomes)
-    study, solved, remarks = as_laid_out(study, solved)
-    levels = _recorded_levels(study, solved)
+    levels, repeats = _without_repeats(solves.study, solves.levels())
+    study, levels, remarks = as_laid_out(solves.study, levels)
+    levels, failures = _recorded_levels(study, levels), solves.failures
     result = StudyResult(
         **study.identity(),
         status=Status.FAIL,
-        levels=levels,
+        message=failures[0].message if failures else _mismatch(study, levels),
+        levels=[],
         orders={},
         dim=levels[0].dim if levels else None,
         command=study.command,
         notes=list(dict.fromkeys(level.note for level in levels if level.note)) + repeats + remarks,
     )
-    failures = [outcome for outcome in outcomes if isinstance(outcome, Failure)]
-    result.message = failures[0].message if failures else _mismatch(study, levels)
     if not (levels or failures):
         result.status, result.message = Status.INCONCLUSIVE, "With no exact solution, it takes two levels to compare."
     if failures and all(failure.excuse for failure in failures):
         result.status, result.diagnosis = Status.INCONCLUSIVE, failures[0].excuse
-    if result.message:
-        return result
-    theory = expected_orders(study, levels[0])
-    expected = {norm: order for norm, (order, _) in theory.items()}
-    diagnoses: dict[str | None, str] = {}
-    for part in parts_of(study, expected):
-        judged = _judged(part, [own_level(part, level) for level in levels], own(part, expected))
-        result.orders |= {part.norm_name(norm): order for norm, order in judged.orders.items()}
-        result.estimated_errors |= {part.norm_name(norm): own for norm, own in judged.estimated_errors.items()}
-        if judged.diagnosis:
-            diagnoses[part.field] = judged.diagnosis
-    for norm, order in result.orders.items():
-        _, order.reason = theory[norm]
-    result.diagnosis = _joined(diagnoses)
-    if iteration := judge_iteration(levels, study.options.get("nonlinear", "newton")):
-        result.orders["iteration"] = iteration
-        if iteration.status == Status.FAIL and not diagnoses:
-            result.diagnosis = DIAGNOSIS
-    whole = verdict_of(result.orders)
-    result.status, result.message = whole.status, whole.message
-    doubt_layout(study, result)
-    if result.successive:
-        result.notes[:0] = filter(None, [_ONLY_CONVERGENCE, _estimate(result)])
-    return result
+    conclusion = Conclusion(result, final=True)
+    if not result.message:
+        finding = _by_the_rule(study, levels, solves)
+        conclusion = _through_controls(finding, result)
+        _estimate_errors(finding, result)
+    result.levels = [level.recorded() for level in levels]
+    if result.dim and not result.status.ok and (pair := unstable_pair(solves.study, result.dim)):
+        result.diagnosis = f"{result.diagnosis}\n{pair}, unless the method stabilises it.".lstrip()
+    return conclusion
 
 
-def _judged(study: Study, levels: list[Level], expected: Mapping[str, float]) -> StudyResult:
-    """The orders of one field, with the diagnosis of a failure."""
-    verdict = judge_levels(study, levels, [level.errors for level in levels], expected)
-    has_interpolants = all(level.interpolation_errors for level in levels)
-    if has_interpolants:
-        verdict = without_mesh_noise(study, levels, verdict)
-    elif not study.case.has_exact:
-        verdict = without_noise_of_differences(verdict)
-    if any(level.self_measured for level in levels):
-        suspect_measurement(verdict.orders)
-    result = StudyResult(case=study.case.name, status=verdict.status, levels=levels, orders=verdict.orders)
-    if not study.case.has_exact and study.variable != "p":
-        result.estimated_errors = _estimated_errors(study, levels[-1], verdict.orders)
-    if verdict.status == Status.FAIL:
-        in_time = _IN_TIME if study.case.time else ""
-        result.diagnosis = " ".join(filter(None, [verdict.diagnosis, in_time, locate(levels)]))
-        if has_interpolants:
-            compare_with_interpolant(study, result)
-    return result
+def _by_the_rule(study: Study, levels: list[Measured], solves: Solves) -> Finding:
+    """How the problem amplifies round-off costs a solve, so only a study that does not pass without it gets that."""
+    orders = _orders(study, levels)
+    passes = all(order.status.ok or bound_of(orders, norm) for norm, order in orders.items())
+    if not passes and study.refinement.has_order and solves.amplification is not None:
+        for level in levels:
+            level.amplification = solves.amplification * (study.element.degree / (level.mesh_h or level.h)) ** 2
+        orders = _orders(study, levels)
+    return Finding(study, levels, orders, solves)
 
 
-def _estimated_errors(study: Study, finest: Level, orders: Mapping[str, Order]) -> dict[str, float | None]:
-    """By the observed order, where the expected one is not met. Differences that hardly fall bound nothing."""
-    estimates: dict[str, float | None] = {}
+def _orders(study: Study, levels: Sequence[Measured]) -> dict[str, Order]:
+    theory, orders = expected_orders(study, levels[0]), {}
+    for part in parts_of(study, theory):
+        expected = {norm: order for norm, (order, _) in own(part, theory).items()}
+        of_part = [own_level(part, level) for level in levels]
+        judged = judge_levels(part, of_part, [level.errors for level in of_part], expected)
+        if any(level.self_measured for level in levels):
+            suspect_measurement(judged)
+        orders |= {part.norm_name(norm): order for norm, order in judged.items()}
     for norm, order in orders.items():
-        rate = order.expected if order.status.ok else min(order.expected, order.observed or 0)
-        difference = finest.errors[norm]
-        if difference is not None and rate > _SLOWEST_FOR_ESTIMATE:
-            estimates[norm] = difference * error_share(study, norm, finest, rate)
-    return estimates
+        _, order.reason = theory[norm]
+    iteration = judge_iteration(levels, study.options.get("nonlinear", "newton"))
+    return orders | ({ITERATION: iteration} if iteration else {})
 
 
-def _estimate(result: StudyResult) -> str:
-    shown = {norm: own for norm, own in result.estimated_errors.items() if norm.endswith(("L2", "Linf", "H1"))}
-    if not shown:
-        return ""
-    figures = ", ".join(f"{norm} {error:.1e}" for norm, error in shown.items())
-    return f"Richardson's estimate of the finest level's error: {figures}. {locate(result.levels)}".rstrip()
+def _through_controls(finding: Finding, result: StudyResult) -> Conclusion:
+    """Asks each control in turn, and applies its ruling. No other code changes the status of an order in a run."""
+    result.orders, parts = dict(finding.orders), finding.parts
+    result.message = verdict_of(result.orders).message
+    by_field: dict[str | None, Sequence[str]] = {}
+    final = False
+    for control in CONTROLS:
+        if final or control.reference not in (None, finding.study.reference):
+            continue
+        for subject in parts if control.by_field else [finding]:
+            ruling = control.answer(subject)
+            if not ruling:
+                continue
+            if not isinstance(ruling, Ruling):
+                return Conclusion(result, wanted=ruling)
+            _apply(ruling, subject.orders, control.name)
+            result.controls = list(dict.fromkeys([*result.controls, control.name]))
+            final = ruling.final and finding.status != Status.FAIL
+            if control.by_field:
+                result.message, by_field[subject.study.field] = verdict_of(result.orders).message, ruling.diagnosis
+            else:
+                result.diagnosis = " ".join(ruling.diagnosis)
+    result.status = finding.status
+    diagnoses = {
+        part.study.field: by_field.get(part.study.field) or (part.causes if part.failed else ()) for part in parts
+    }
+    result.diagnosis = result.diagnosis or _joined(diagnoses) or (DIAGNOSIS if result.status == Status.FAIL else "")
+    return Conclusion(result, final=final)
 
 
-def _joined(diagnoses: Mapping[str | None, str]) -> str:
+def _apply(ruling: Ruling, orders: Mapping[str, Order], control: str) -> None:
+    for norm in ruling.norms:
+        order = orders[norm]
+        if order.status != ruling.status:
+            order.status, order.control = ruling.status, control
+        if norm in ruling.patterns:
+            order.pattern, order.message = ruling.patterns[norm], ruling.message
+
+
+def _estimate_errors(finding: Finding, result: StudyResult) -> None:
+    """By the observed order, where the expected one is not met. Differences that hardly fall bound nothing."""
+    if not (caveat := finding.study.reference.caveat):
+        return
+    for part in finding.parts:
+        for norm, order in part.orders.items():
+            rate = order.expected if order.status.ok else min(order.expected, order.observed or 0)
+            finest = part.levels[-1]
+            if (difference := finest.errors[norm]) is not None and rate > _SLOWEST_FOR_ESTIMATE:
+                result.estimated_errors[part.study.norm_name(norm)] = difference * error_share(
+                    part.study, norm, finest, rate
+                )
+    notes = [f"With no exact solution, each error is the difference from the level before. That shows {caveat}."]
+    shown = [f"{norm} {e:.1e}" for norm, e in result.estimated_errors.items() if norm.endswith((*SCALED, LINF.name))]
+    if shown:
+        notes.append(
+            f"Richardson's estimate of the finest level's error: {', '.join(shown)}. {locate(finding.levels)}".rstrip()
+        )
+    result.notes[:0] = notes
+
+
+def _joined(diagnoses: Mapping[str | None, Sequence[str]]) -> str:
     """One fault spoils the fields that are coupled to it, so a sentence that holds for several is said once."""
     fields_of: dict[str, list[str]] = {}
     for field, diagnosis in diagnoses.items():
-        for sentence in re.split(r"(?<=\.) (?=[A-Z])", diagnosis):
+        for sentence in filter(None, diagnosis):
             fields_of.setdefault(sentence, []).extend(filter(None, [field]))
     lines: dict[str, list[str]] = {}
     for sentence, fields in fields_of.items():
@@ -125,13 +163,11 @@ def _joined(diagnoses: Mapping[str | None, str]) -> str:
     return "\n".join(head + " ".join(sentences) for head, sentences in lines.items())
 
 
-def _without_repeats(study: Study, outcomes: Sequence[Level | Failure]) -> tuple[list[Level], list[str]]:
-    """The solved levels. gmsh may give one mesh for two sizes; the later then replaces the earlier, with a note."""
-    kept: list[Level] = []
+def _without_repeats(study: Study, levels: Sequence[Measured]) -> tuple[list[Measured], list[str]]:
+    """gmsh may give one mesh for two sizes; the later then replaces the earlier, with a note."""
+    kept: list[Measured] = []
     notes = []
-    for level in outcomes:
-        if not isinstance(level, Level):
-            continue
+    for level in levels:
         if kept and level.requested_h and _repeats(study, kept[-1], level):
             sizes = f"{kept.pop().requested_h:.4g} and {level.requested_h:.4g}"
             notes.append(f"The sizes {sizes} give the same mesh, so they count as one level.")
@@ -142,10 +178,10 @@ def _without_repeats(study: Study, outcomes: Sequence[Level | Failure]) -> tuple
 def _repeats(study: Study, level: Level, other: Level) -> bool:
     """A user's solver that returns one size for two different meshes is at fault, and no repeat."""
     same_mesh = level.mesh_fingerprint == other.mesh_fingerprint or study.case.solver is None
-    return study.variable == "h" and same_mesh and math.isclose(level.h, other.h, rel_tol=_SAME_SIZE)
+    return study.refinement.changes_mesh and same_mesh and math.isclose(level.h, other.h, rel_tol=SAME_SIZE)
 
 
-def _recorded_levels(study: Study, solved: Sequence[Level]) -> list[Level]:
+def _recorded_levels(study: Study, solved: Sequence[Measured]) -> list[Measured]:
     """From coarse to fine, with the errors over |u|_H² where that is finite, and the finest error map alone."""
     levels = sorted(solved, key=lambda level: -level.h)
     levels = [level.model_copy(update={"error_map": None}) for level in levels[:-1]] + levels[-1:]
@@ -154,7 +190,7 @@ def _recorded_levels(study: Study, solved: Sequence[Level]) -> list[Level]:
         return levels
     for level in levels:
         if hessian := level.exact_norms.get("H2semi"):
-            errors = {norm: level.errors.get(norm) for norm in ("L2", "H1")}
+            errors = {norm: level.errors.get(norm) for norm in SCALED}
             level.scaled_errors = {norm: error / hessian for norm, error in errors.items() if error is not None}
     return levels
 
@@ -162,7 +198,7 @@ def _recorded_levels(study: Study, solved: Sequence[Level]) -> list[Level]:
 def _mismatch(study: Study, levels: Sequence[Level]) -> str:
     """What makes the levels impossible to compare."""
     for coarse, fine in itertools.pairwise(levels):
-        if fine.h > coarse.h * (1 - _SAME_SIZE):
+        if fine.h > coarse.h * (1 - SAME_SIZE):
             solver = study.case.solver
             if fine.mesh_fingerprint != coarse.mesh_fingerprint and solver and not solver.solutions:
                 return f"The solver returned the size h = {fine.h:.4g} on two levels; does it ignore its mesh?"

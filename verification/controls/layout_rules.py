@@ -9,10 +9,11 @@ import numpy as np
 
 from ...cases.formulas.grammar import COORDINATES
 from ...solver.meshes.elements import Element
-from ..errors.by_field import own, own_facts, parts_of
+from ..errors.by_field import own
+from ..errors.measured import Measured
 from ..measures import LINF, NORMS
-from ..outputs.layout import Layout, element_shown, layout_in, layout_of
-from ..record import Level, Status, StudyResult, worst
+from ..outputs.layout import element_shown
+from ..record import Status
 from ..studies.study import Study
 
 _UNEVEN = 1.3
@@ -23,14 +24,10 @@ _SUPERCONVERGENT_FROM = 3
 """Degree k − 1 can reach the order 2k − 2 at the vertices, which from this k on is the k + 1 of degree k."""
 
 
-def _layouts(part: Study, levels: Sequence[Level]) -> list[Layout]:
-    return [layout_in(own_facts(part, level)) for level in levels]
-
-
-def _with_elements_shown(study: Study, levels: list[Level]) -> tuple[Study, list[Level], list[str]]:
+def _with_elements_shown(study: Study, levels: list[Measured]) -> tuple[Study, list[Measured], list[str]]:
     elements, notes = [], []
     for part in map(study.of_field, study.case.unknowns):
-        layouts, of_field = _layouts(part, levels), f"{part.field}: " if part.field else ""
+        layouts, of_field = [level.of(part).layout for level in levels], f"{part.field}: " if part.field else ""
         element = element_shown(part, layouts)
         elements.append(element)
         if element != part.element:
@@ -49,12 +46,12 @@ def _with_elements_shown(study: Study, levels: list[Level]) -> tuple[Study, list
     return study, levels, notes
 
 
-def as_laid_out(study: Study, solved: Sequence[Level]) -> tuple[Study, list[Level], list[str]]:
+def as_laid_out(study: Study, solved: Sequence[Measured]) -> tuple[Study, list[Measured], list[str]]:
     """The study and its levels as they are to be judged, with notes on what was changed."""
     study, levels, notes = _with_elements_shown(study, list(solved))
-    if study.variable != "h":
+    if not study.refinement.changes_mesh:
         return study, levels, notes
-    flattened = {tuple(t is None for t in layout_of(level).thickness) for level in levels}
+    flattened = {tuple(t is None for t in level.layout.thickness) for level in levels}
     if len(flattened) > 1:
         levels = [_with_thickness(level) for level in levels]
     elif any(flattened):
@@ -69,9 +66,9 @@ def as_laid_out(study: Study, solved: Sequence[Level]) -> tuple[Study, list[Leve
     return study, levels, notes
 
 
-def _with_thickness(level: Level) -> Level:
+def _with_thickness(level: Measured) -> Measured:
     """A flattened level as the solid that it was, to compare it with others that have several layers."""
-    layout = layout_of(level)
+    layout = level.layout
     layers = [t for t in layout.thickness if t]
     if not layers:
         return level
@@ -83,20 +80,20 @@ def _with_thickness(level: Level) -> Level:
         powers = {norm: 1 / NORMS.get(norm.rpartition(".")[2], LINF).power for norm in errors}
         return {norm: e and e * math.prod(layers) ** powers[norm] for norm, e in errors.items()}
 
-    changes = {"h": math.hypot(level.h, *layers), "solver": level.solver | layout.as_info()}
+    changes = {"h": math.hypot(level.h, *layers), "layout": layout}
     errors = {"errors": scaled(level.errors), "interpolation_errors": scaled(level.interpolation_errors)}
     return level.model_copy(update=changes | errors)
 
 
-def _ratios(coarse: Level, fine: Level) -> tuple[np.ndarray, np.ndarray]:
+def _ratios(coarse: Measured, fine: Measured) -> tuple[np.ndarray, np.ndarray]:
     """By which the widths shrink: along the coordinates, and along the cells' own axes."""
-    a, b = layout_of(coarse), layout_of(fine)
+    a, b = coarse.layout, fine.layout
     return np.divide(a.widths, b.widths), np.divide(a.principal_widths, b.principal_widths)
 
 
-def _lagging(levels: Sequence[Level]) -> list[str]:
+def _lagging(levels: Sequence[Measured]) -> list[str]:
     """The directions that fall behind the others, over all the levels or in the last step."""
-    dims = {len(layout_of(level).widths) for level in levels}
+    dims = {len(level.layout.widths) for level in levels}
     if len(levels) < 2 or len(dims) > 1 or dims == {0}:
         return []
 
@@ -104,7 +101,7 @@ def _lagging(levels: Sequence[Level]) -> list[str]:
         return (ratios < ratios.max() ** power) & (ratios * _UNEVEN < ratios.max())
 
     steps = [_ratios(coarse, levels[-1]) for coarse in (levels[0], levels[-2])]
-    thickness = layout_of(levels[-1]).thickness or [None] * len(COORDINATES)
+    thickness = levels[-1].layout.thickness or [None] * len(COORDINATES)
     names = [str(x) for x, t in zip(COORDINATES, thickness, strict=False) if t is None]
     slow = np.any([lags(along_axes, _SLOW_AXIS) for along_axes, _ in steps], axis=0)
     if slow.any():
@@ -112,7 +109,7 @@ def _lagging(levels: Sequence[Level]) -> list[str]:
     return ["one direction of the cells"] if any(lags(own, _SLOW_PRINCIPAL).any() for _, own in steps) else []
 
 
-def _sized_by_fastest(levels: Sequence[Level]) -> list[Level]:
+def _sized_by_fastest(levels: Sequence[Measured]) -> list[Measured]:
     """A width that stays put holds the diameter up, and so makes any error seem to fall faster than it does."""
     sized = [levels[0]]
     for coarse, fine in itertools.pairwise(levels):
@@ -121,47 +118,26 @@ def _sized_by_fastest(levels: Sequence[Level]) -> list[Level]:
     return sized
 
 
-def doubt_layout(study: Study, result: StudyResult) -> None:
-    """Withdraws a verdict that the layout of the values could have brought about."""
-    reasons = []
-    for part in parts_of(study, [norm for norm in result.orders if norm != "iteration"]):
-        orders = [order for norm, order in own(part, result.orders).items() if norm != "iteration"]
-        status = worst(order.status for order in orders)
-        if result.status == Status.FAIL:
-            reason, doubted = _excuse(study, result), Status.FAIL
-        elif result.status.ok and not _states_order(part):
-            reason, doubted = _flattery(part, _layouts(part, result.levels), status), status
-            reason = f"{part.field}: {reason}" if reason and part.field else reason
-        else:
-            continue
-        if not reason:
-            continue
-        reasons.append(reason)
-        for order in orders:
-            if order.status == doubted:
-                order.status = Status.INCONCLUSIVE
-    if reasons:
-        result.status = worst(order.status for order in result.orders.values())
-        result.diagnosis = "\n".join(dict.fromkeys(reasons))
-
-
 def _states_order(part: Study) -> bool:
     table = part.case.study
     of_field = part.field and part.case.fields[part.field].order
     return bool(table.order or of_field or own(part, table.expected))
 
 
-def _excuse(study: Study, result: StudyResult) -> str:
+def why_lagging(study: Study, levels: Sequence[Measured]) -> str:
     """The error from a direction that lags falls more slowly than h, unless u is constant along it."""
-    lagging = _lagging(result.levels) if study.variable == "h" else []
+    lagging = _lagging(levels) if study.refinement.changes_mesh else []
     constant = {str(x) for x in COORDINATES if not study.case.varies_along(x)}
     if set(lagging) <= constant:
         return ""
     return f"A sound solver's error stalls too unless {' and '.join(lagging)} is refined. Refine all directions alike."
 
 
-def _flattery(study: Study, layouts: Sequence[Layout], status: Status) -> str:
-    """Why a solver of a lower degree might have done as well."""
+def why_flattered(study: Study, levels: Sequence[Measured], status: Status) -> str:
+    """Why a solver of a lower degree might have done as well in one field."""
+    if _states_order(study):
+        return ""
+    layouts = [level.of(study).layout for level in levels]
     divisions = {layout.divisions for layout in layouts}
     if len(divisions) == 1 and None not in divisions:
         return (
@@ -176,3 +152,11 @@ def _flattery(study: Study, layouts: Sequence[Layout], status: Status) -> str:
             "Write all the nodes of the element, or state the order at these points under [study]."
         )
     return ""
+
+
+def are_remeshed(levels: Sequence[Measured]) -> bool:
+    """Whether the levels are irregular meshes that were each made afresh, and not by splitting the cells of another."""
+    layouts = [level.layout for level in levels]
+    if not all(layout.cells for layout in layouts) or not layouts[-1].irregular:
+        return False
+    return all(fine.cells % coarse.cells for coarse, fine in itertools.pairwise(layouts))

@@ -3,35 +3,39 @@
 import math
 from collections.abc import Mapping, Sequence
 
+from ..errors.measured import Measured
 from ..measures import ENERGY, H1, H1SEMI, L2, LINF, NORMS, norm_named
-from ..outputs.layout import are_remeshed
-from ..record import Level, Order, Status, worst
+from ..record import Level, Order
 from ..studies.study import Study
-from ..verdicts.exponential import judge_in_degree, verdict_in_degree
+from ..verdicts.diagnosis import likely_causes
+from ..verdicts.exponential import causes_in_degree, judge_in_degree
 from ..verdicts.floors import Floor, estimated_floor, stated_floor
-from ..verdicts.judge import Verdict, judge_norms, verdict_of
+from ..verdicts.judge import judge_norms
+from .layout_rules import are_remeshed
 
 
 def judge_levels(
-    study: Study, levels: Sequence[Level], by_level: Sequence[Mapping[str, float | None]], expected: Mapping[str, float]
-) -> Verdict:
-    """The verdict on the errors `by_level`, which are the solver's or the interpolant's."""
+    study: Study,
+    levels: Sequence[Measured],
+    by_level: Sequence[Mapping[str, float | None]],
+    expected: Mapping[str, float],
+) -> dict[str, Order]:
+    """The rule's finding on the errors `by_level`, which are the solver's or the interpolant's."""
     errors = {norm: [errors.get(norm) for errors in by_level] for norm in expected}
     # The energy of an indefinite form may be undefined, which is no fault of the solver.
     if len(errors) > 1 and None in errors.get(ENERGY.name, [])[-3:]:
         del errors[ENERGY.name]
     floors = {norm: _floor(study, levels[-1], norm) for norm in errors}
-    if study.variable == "p":
+    if not study.refinement.has_order:
         degrees = [level.degree or 0 for level in levels]
-        orders = {norm: judge_in_degree(degrees, own, floors[norm]) for norm, own in errors.items()}
-        return verdict_in_degree(_bound_by_maximum(orders))
-    if not study.case.has_exact:
-        errors = {norm: _at_equal_ratios(study, levels, norm, own, expected[norm]) for norm, own in errors.items()}
-    h, tolerance = [level.h for level in levels], study.case.study.tolerance
-    orders = judge_norms(
-        h, errors, {norm: expected[norm] for norm in errors}, floors, tolerance, _unstructured(study, levels)
-    )
-    return verdict_of(_bound_by_maximum(orders))
+        return {norm: judge_in_degree(degrees, own, floors[norm]) for norm, own in errors.items()}
+    errors = {norm: _at_equal_ratios(study, levels, norm, own, expected[norm]) for norm, own in errors.items()}
+    h, wanted = [level.h for level in levels], {norm: expected[norm] for norm in errors}
+    return judge_norms(h, errors, wanted, floors, study.case.study.tolerance, _unstructured(study, levels))
+
+
+def causes_of(study: Study, orders: Mapping[str, Order]) -> tuple[str, ...]:
+    return (likely_causes if study.refinement.has_order else causes_in_degree)(orders)
 
 
 def _at_equal_ratios(
@@ -43,33 +47,24 @@ def _at_equal_ratios(
 
 
 def error_share(study: Study, norm: str, level: Level, order: float) -> float:
-    """The error of a level, as a share of its difference from the one before.
+    """The error of a level, as a share of what was measured: itself, or the difference from the level before.
 
     Richardson's 1 / (rᵖ − 1) holds where the two errors have one shape. That of a gradient, or of a constant on each
     cell, changes sign within the cells, and the errors of two meshes are then about orthogonal. Nor do
     their peaks meet.
     """
-    growth = ((level.coarser_h or level.h) / level.h) ** order
+    if not level.coarser_h:
+        return 1
+    growth = (level.coarser_h / level.h) ** order
     oscillates = norm_named(norm).derivatives or norm_named(norm).pointwise or study.element.degree == 0
-    within_cells = oscillates and study.variable == "h" and H1.name in level.errors
+    within_cells = oscillates and study.refinement.changes_mesh and H1.name in level.errors
     return 1 / growth if within_cells else 1 / (growth - 1)
 
 
-def _bound_by_maximum(orders: dict[str, Order]) -> dict[str, Order]:
-    """Dirichlet nodes have no error, and their falling share holds the rate of the nodal mean down."""
-    if not {"l2nodal", "Linf"} <= orders.keys():
-        return orders
-    nodal, maximum = orders.pop("l2nodal"), orders["Linf"]
-    bound = worst([maximum.status, Status.PASS])
-    if nodal.expected <= maximum.expected and worst([nodal.status, bound]) != bound:
-        nodal.status, nodal.pattern, nodal.message = bound, "bounded", "judged by Linf, which bounds it"
-    return orders | {"l2nodal": nodal}
-
-
-def _unstructured(study: Study, levels: Sequence[Level]) -> bool | None:
+def _unstructured(study: Study, levels: Sequence[Measured]) -> bool | None:
     """Whether the levels carry the noise of unstructured meshes. Files may leave that open."""
     mesh = study.case.mesh
-    if study.variable == "dt" or mesh.kind == "structured" or mesh.domain == "interval":
+    if not study.refinement.changes_mesh or mesh.kind == "structured" or mesh.domain == "interval":
         return False
     return True if mesh.domain or are_remeshed(levels) else None
 

@@ -4,15 +4,15 @@ With [fields], the norms of a level are named as in "u.L2". In a field's own par
 """
 
 from collections.abc import Iterable, Mapping
-from typing import Any, TypeVar
+from typing import TypeVar
 
 from ..measures import LINF
-from ..record import Level
+from ..record import SAME_SIZE, Level
 from ..studies.study import Study
+from .measured import Measured
 
 T = TypeVar("T")
 _OF_THE_DOMAIN = ("extent", "volume")
-_SAME_SIZE = 1e-6
 
 
 def parts_of(study: Study, norms: Iterable[str]) -> list[Study]:
@@ -27,7 +27,7 @@ def own(part: Study, by_norm: Mapping[str, T]) -> dict[str, T]:
     return {norm.removeprefix(prefix): value for norm, value in by_norm.items() if _field_of(part, norm) == part.field}
 
 
-def own_level(part: Study, level: Level) -> Level:
+def own_level(part: Study, level: Measured) -> Measured:
     if part.field is None:
         return level
     domain = {name: size for name, size in level.exact_norms.items() if name in _OF_THE_DOMAIN}
@@ -37,24 +37,13 @@ def own_level(part: Study, level: Level) -> Level:
             "interpolation_errors": own(part, level.interpolation_errors),
             "exact_norms": own(part, level.exact_norms) | domain,
             "peak": level.peaks.get(part.field),
-            "precision": own_facts(part, level).get("precision"),
-            "solver": level.solver | {"layout": own_facts(part, level).get("layout", {})},
+            "precision": level.of(part).precision,
+            "layout": level.of(part).layout,
         }
     )
 
 
-def own_facts(part: Study, level: Level) -> dict[str, Any]:
-    """The `h`, `dofs`, `precision` and `layout` of a part's own values."""
-    if part.field is None:
-        return _facts(level)
-    return level.solver.get("fields", {}).get(part.field, {})
-
-
-def _facts(level: Level) -> dict[str, Any]:
-    return {"h": level.h, "dofs": level.dofs, "precision": level.precision, "layout": level.solver.get("layout", {})}
-
-
-def joined(study: Study, levels: Mapping[str, Level]) -> Level:
+def joined(study: Study, levels: Mapping[str, Measured]) -> Measured:
     """One level from those that each field would have on its own.
 
     Fields may lie on different meshes or points. h is the smallest of theirs, so that a field that is refined less
@@ -64,7 +53,7 @@ def joined(study: Study, levels: Mapping[str, Level]) -> Level:
         return levels["u"]
     smallest = min(level.h for level in levels.values())
     finest = max(
-        (level for level in levels.values() if level.h <= smallest * (1 + _SAME_SIZE)),
+        (level for level in levels.values() if level.h <= smallest * (1 + SAME_SIZE)),
         key=lambda level: level.cells or 0,
     )
     worst = max(levels.values(), key=_relative_error)
@@ -72,7 +61,7 @@ def joined(study: Study, levels: Mapping[str, Level]) -> Level:
     for name, level in levels.items():
         errors |= {f"{name}.{norm}": error for norm, error in level.errors.items()}
         sizes |= {f"{name}.{norm}": size for norm, size in level.exact_norms.items() if norm not in _OF_THE_DOMAIN}
-        info |= {key: value for key, value in level.solver.items() if key != "layout"}
+        info |= level.solver
         if level.note:
             notes.setdefault(level.note, []).append(name)
     return finest.model_copy(
@@ -86,7 +75,8 @@ def joined(study: Study, levels: Mapping[str, Level]) -> Level:
             "peaks": {name: level.peak for name, level in levels.items() if level.peak},
             "error_map": worst.error_map,
             "note": " ".join(f"{', '.join(names)}: {note}" for note, names in notes.items()),
-            "solver": finest.solver | info | {"fields": {name: _facts(level) for name, level in levels.items()}},
+            "solver": finest.solver | info,
+            "parts": dict(levels),
         }
     )
 

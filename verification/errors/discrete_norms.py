@@ -7,7 +7,8 @@ import numpy as np
 from ...cases.formulas.field import Field
 from ..measures import LINF, Sample, joined_norms
 from ..outputs.point_values import PointValues
-from ..record import Level, Peak
+from ..record import Peak
+from .measured import Measured
 
 _DISCRETE = "The values do not form a function of the element on the mesh, so the norms are discrete."
 
@@ -33,13 +34,15 @@ def discrete_norms(
     return norms, Peak(point=where.places[:, size.argmax()].tolist(), share=float(np.mean(size > size.max() / 2)))
 
 
-def discrete_level(components: Sequence[PointValues], exact: Field, up_to_constant: bool, axisymmetric: bool) -> Level:
+def discrete_level(
+    components: Sequence[PointValues], exact: Field, up_to_constant: bool, axisymmetric: bool
+) -> Measured:
     u = [own.exact_values(exact, i, axisymmetric) for i, own in enumerate(components)]
     e = [exact_values - own.values for exact_values, own in zip(u, components, strict=True)]
     finest = min(components, key=lambda own: own.h)
     together = all(np.array_equal(own.points, finest.points) for own in components)
     errors, peak = discrete_norms(components, e, up_to_constant, axisymmetric, together)
-    return Level(
+    return Measured(
         h=finest.h,
         dofs=sum(map(len, e)),
         errors=errors,
@@ -50,6 +53,6 @@ def discrete_level(components: Sequence[PointValues], exact: Field, up_to_consta
             "extent": np.ptp(finest.points, axis=0).max(),
         },
         peak=peak,
-        solver=finest.layout.as_info(),
+        layout=finest.layout,
         note=" ".join(dict.fromkeys([_DISCRETE, *(own.note for own in components if own.note)])),
     )

@@ -13,13 +13,13 @@ from ...solver.fem.solution import Solution, SolverError
 from ...solver.meshes.geometry import geometry_basis, measures, patches
 from ...solver.meshes.mesh import Mesh
 from ..measures import ENERGY, LINF
-from ..outputs.layout import layout_of_mesh
+from ..outputs.layout import LaidOut, layout_of_mesh
 from ..outputs.output import Components, Output, Reported, Scalar, as_point_values, functions_of
 from ..outputs.precision import Reduced, finest, precision_of
-from ..record import Level
 from ..studies.study import Study
 from .by_field import joined
 from .discrete_norms import discrete_level
+from .measured import Measured
 from .norms import error_norms, volume_of
 from .pictures import error_map
 
@@ -34,7 +34,7 @@ _MEASURED_INFO = ("unknowns", "note", "precision")
 """The keys of `Solution.info` that have places of their own in a level."""
 
 
-def measure(study: Study, solved: Sequence[tuple[Problem, Output]], given: Mesh | None) -> list[Level]:
+def measure(study: Study, solved: Sequence[tuple[Problem, Output]], given: Mesh | None) -> list[Measured]:
     """The levels for one output, or for several whose fields are functions in the same spaces.
 
     `given` is the mesh that the solver was given.
@@ -56,7 +56,7 @@ def measure(study: Study, solved: Sequence[tuple[Problem, Output]], given: Mesh 
 
 def _of_field(
     study: Study, name: str, exact: Field, solved: Sequence[tuple[Problem, Output]], given: Mesh | None
-) -> list[Level]:
+) -> list[Measured]:
     """The levels as they would be if that field were the only one."""
     problem = solved[0][0]
     sizes = partial(_sizes, exact, has_coefficients(problem) and not study.case.fields, problem.axisymmetric)
@@ -81,7 +81,7 @@ def _of_field(
             level.precision = _precision(output[name])
         if given:
             level.mesher, level.mesh_fingerprint = given.generator, given.fingerprint
-        if given and study.case.has_exact:
+        if given and name in study.known(problem.dim):
             level.boundary_degree = _boundary_degree(problem, name, exact, given, level.exact_norms.get(LINF.name) or 1)
     return levels
 
@@ -110,11 +110,12 @@ def _boundary_degree(problem: Problem, name: str, exact: Field, mesh: Mesh, size
 
 def _of_functions(
     exact: Field, solved: Sequence[tuple[Problem, list[Solution]]], name: str, sizes: dict[str, float]
-) -> list[Level]:
+) -> list[Measured]:
     mesh, levels = solved[0][1][0].space.mesh, []
     for (_, components), errors in zip(solved, error_norms(exact, solved, name), strict=True):
         info = {key: value for own in components for key, value in own.info.items() if key not in _MEASURED_INFO}
-        level = _on_mesh(mesh, sizes, errors=errors.norms, peak=errors.peak, solver=info)
+        laid_out = {"layout": components[0].layout} if isinstance(components[0], LaidOut) else {}
+        level = _on_mesh(mesh, sizes, errors=errors.norms, peak=errors.peak, solver=info, **laid_out)
         level.error_map = error_map(mesh, errors.by_cell)
         level.dofs = sum(own.info.get("unknowns", len(own.values)) for own in components)
         level.note = " ".join(dict.fromkeys(own.info["note"] for own in components if own.info.get("note")))
@@ -122,14 +123,13 @@ def _of_functions(
     return levels
 
 
-def _on_mesh(mesh: Mesh, sizes: dict[str, float], **facts: object) -> Level:
+def _on_mesh(mesh: Mesh, sizes: dict[str, float], **facts: object) -> Measured:
     m = measures(mesh)
     counts = {"h": m.h, "quality": m.quality, "cells": mesh.cell_count, "vertices": len(mesh.points)}
-    level = Level.model_validate({**counts, "mesh_fingerprint": mesh.fingerprint, "exact_norms": sizes, **facts})
     # Mesh files may refine one direction less than another, whichever solver works on them.
-    if not mesh.generator:
-        level.solver = mesh.shared("layout", lambda: layout_of_mesh(mesh)).as_info() | level.solver
-    return level
+    if not (mesh.generator or "layout" in facts):
+        facts["layout"] = mesh.shared("layout", lambda: layout_of_mesh(mesh))
+    return Measured.model_validate({**counts, "mesh_fingerprint": mesh.fingerprint, "exact_norms": sizes, **facts})
 
 
 def _sizes(exact: Field, with_hessian: bool, axisymmetric: bool, mesh: Mesh) -> dict[str, float]:

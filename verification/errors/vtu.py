@@ -45,7 +45,7 @@ def vtu(fields: Fields, study: Study, dim: int) -> bytes | None:
         cells += [(kind, start + vertices) for kind, vertices in piece.cells]
         for name, (computed, u) in piece.fields.items():
             labels = (name, f"{name}.exact", f"{name}.error") if study.case.fields else ("solution", "exact", "error")
-            arrays = (computed, u, u - computed) if study.case.has_exact else (computed,)
+            arrays = (computed, u, u - computed) if name in study.known(dim) else (computed,)
             for label, values in zip(labels, arrays, strict=False):
                 rows = in_space(values.T) if exacts[name].shape else values[0]
                 whole = data.setdefault(label, np.full((len(points), *rows.shape[1:]), np.nan))

@@ -1,15 +1,14 @@
 """How the values of one level are laid out: facts that bear on the verdict only when the levels are compared."""
 
-import itertools
-from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass, field, fields
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass, field
 from typing import Any
 
 import numpy as np
 
+from ...solver.fem.solution import Solution
 from ...solver.meshes.elements import Element
 from ...solver.meshes.mesh import Mesh
-from ..record import Level
 from ..studies.study import Study
 
 _MOST_KINDS_OF_VERTEX = 2
@@ -36,18 +35,15 @@ class Layout:
     irregular: bool = False
     """Whether the cells meet in no pattern, as those of a mesh generator."""
 
-    def as_info(self) -> dict[str, Any]:
-        """As it travels in `Solution.info`, and is kept in `Level.solver`."""
-        return {"layout": {key: value for key, value in asdict(self).items() if value}}
+    def recorded(self) -> dict[str, Any]:
+        return {key: value for key, value in asdict(self).items() if value}
 
 
-def layout_of(level: Level) -> Layout:
-    return layout_in(level.solver)
+@dataclass(frozen=True, eq=False)
+class LaidOut(Solution):
+    """A function that came on a mesh of its own."""
 
-
-def layout_in(info: Mapping[str, Any]) -> Layout:
-    kept = info.get("layout", {})
-    return Layout(**{key.name: kept[key.name] for key in fields(Layout) if key.name in kept})
+    layout: Layout = field(default_factory=Layout)
 
 
 def layout_of_mesh(mesh: Mesh) -> Layout:
@@ -77,14 +73,6 @@ def _is_irregular(mesh: Mesh) -> bool:
     for side in mesh.sides.values():
         counts[side.facets] = 0
     return len(np.unique(counts[counts > 0])) > _MOST_KINDS_OF_VERTEX
-
-
-def are_remeshed(levels: Sequence[Level]) -> bool:
-    """Whether the levels are irregular meshes that were each made afresh, and not by splitting the cells of another."""
-    layouts = [layout_of(level) for level in levels]
-    if not all(layout.cells for layout in layouts) or not layouts[-1].irregular:
-        return False
-    return all(fine.cells % coarse.cells for coarse, fine in itertools.pairwise(layouts))
 
 
 def names_element(study: Study) -> bool:

@@ -17,7 +17,7 @@ from ..studies.dimensions import idle_axes
 from ..studies.study import Study
 from .element_functions import at_points, cell_constants
 from .layers import flattened
-from .layout import layout_of_mesh
+from .layout import LaidOut, layout_of_mesh
 from .output import Components, as_point_values, finite, functions_of
 from .point_values import PointValues, cell_values, holds_averages
 from .precision import precision_at, precision_of_coordinates, rounding
@@ -70,9 +70,9 @@ def output_of_field(
     if axes and axes[-1] >= len(axes):
         # A function lives in the first coordinates, so on a plane of constant x or y only its values can be measured.
         output = [replace(own, axes=axes) for own in as_point_values(output)]
-    functions = functions_of(output)
-    for function in functions:
-        function.info.update(layout.as_info(), precision=precision)
+    functions = [
+        LaidOut(own.space, own.values, own.info | {"precision": precision}, layout) for own in functions_of(output)
+    ]
     return functions or [replace(own, layout=layout, precision=precision) for own in as_point_values(output)]
 
 

@@ -1,7 +1,7 @@
 """What a solver gave, in the forms that can be measured."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -11,6 +11,7 @@ from ...solver.fem.solution import Solution, SolverError
 from ...solver.fem.space import Space, broken_space
 from ...solver.meshes.elements import lagrange
 from ...solver.meshes.geometry import cell_patches
+from ...solver.meshes.mesh import Mesh
 from .point_values import PointValues, nodal_values
 
 _PADDING = 1e-6
@@ -51,7 +52,12 @@ def functions_of(components: Components) -> list[Solution]:
     if all(np.array_equal(own.points, first.points) for own in functions):
         return functions
     space = broken_space(first.mesh, max(own.space.degree for own in functions))
-    return [Solution(space, nodal_values_in(space, own), own.info) for own in functions]
+    return [replace(own, space=space, values=nodal_values_in(space, own)) for own in functions]
+
+
+def mesh_under(output: Fields) -> Mesh | None:
+    own = next(iter(output.values()))[0]
+    return own.space.mesh if isinstance(own, Solution) else own.cells
 
 
 def nodal_values_in(space: Space, function: Solution) -> np.ndarray:

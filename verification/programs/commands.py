@@ -15,7 +15,7 @@ from ...cases.errors import InputError, suggestion
 from ...cases.formulas.printing import LANGUAGES, expression_code, source_code, writing
 from ...cases.loading import located, resolve
 from ...cases.named_formulas import named_formulas, taking_time
-from ...cases.problem import Problem, exact_solutions
+from ...cases.problem import Problem
 from ...cases.values import CaseError
 from ...solver.fem.solution import SolverError
 from ...solver.formats.mesh_export import write_mesh
@@ -28,7 +28,7 @@ from ..studies.study import Study
 from ..tables.numbers import is_number, to_number
 from ..tables.reading import assignments
 from ..tables.table import words
-from .missing import missing_in_log, missing_interpreter
+from .missing import MissingFileError, lacks_file, missing_in_log, missing_interpreter
 
 _PLACEHOLDER = re.compile(r"\{\{|\}\}|\{(\w+)\}")
 _CLOCK_SLACK = 2.0
@@ -56,14 +56,13 @@ def run_command(study: Study, problem: Problem, mesh: Mesh) -> Output:
             return _read(output, log, start, study, mesh)
         except AmbiguityError as error:
             raise InputError(f"{study.case.name}: {error}") from None
-        except ProcessError as error:
+        except (ProcessError, SolverError, InputError) as error:
             _refuse_missing(study.case, arguments, folder, log)
-            keep = True
-            raise SolverError(f"{Path(arguments[0]).name} {error}\nIts files are in {folder}") from None
-        except (SolverError, InputError) as error:
-            _refuse_missing(study.case, arguments, folder, log)
-            keep = True
-            raise SolverError(f"{error}{log_tail(log)}\nIts files are in {folder}") from None
+            keep, kind = True, MissingFileError if lacks_file(log_tail(log)) else SolverError
+            cause = (
+                f"{Path(arguments[0]).name} {error}" if isinstance(error, ProcessError) else f"{error}{log_tail(log)}"
+            )
+            raise kind(f"{cause}\nIts files are in {folder}") from None
     finally:
         if not keep:
             shutil.rmtree(folder, ignore_errors=True)
@@ -115,7 +114,7 @@ def _placeholders(
     case, solver = study.case, study.case.solver
     assert solver
     language = solver.language
-    formulas = named_formulas(case, problem, exact_solutions(case, study.parameters, mesh.dim))
+    formulas = named_formulas(case, problem, study.known(mesh.dim))
     constants: dict[str, object] = {}
     for name in case.fields:
         constants |= {f"degree_{name}": study.elements[name].degree, f"element_{name}": study.elements[name]}

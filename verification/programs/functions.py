@@ -18,7 +18,7 @@ from ...solver.meshes.mesh import Mesh
 from ..outputs.output import Output
 from ..outputs.return_values import interpret
 from ..studies.study import Study
-from .missing import missing_in_exception
+from .missing import MissingFileError, lacks_file, missing_in_exception
 
 _PACKAGE = Path(__file__).parents[2]
 _END_FRAMES = 2
@@ -44,7 +44,8 @@ def call_function(study: Study, problem: Problem, mesh: Mesh) -> Output:
             with located(study.case):
                 cause = f"the solver needs {missing}, which {sys.executable} cannot find.\n{_described(error)}"
                 raise CaseError(("solver", "python"), cause) from None
-        raise SolverError(_described(error)) from None
+        kind = MissingFileError if lacks_file(f"{type(error).__name__}: {error}") else SolverError
+        raise kind(_described(error)) from None
 
 
 def _described(error: BaseException) -> str:

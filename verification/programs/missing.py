@@ -6,6 +6,8 @@ import traceback
 from collections.abc import Sequence
 from pathlib import Path
 
+from ...solver.fem.solution import SolverError
+
 _SCRIPT = re.compile(r"[^-=][^=\n]*\.(py|sh|bash|edp|m|jl|r|pl|rb|lua|js|tcl|jar)", re.IGNORECASE)
 _LAST_WORDS = re.compile(
     r"^ModuleNotFoundError: "
@@ -18,7 +20,17 @@ _LAST_WORDS = re.compile(
 """What Python, the loader, env and the shells print as they give up."""
 _FATAL = re.compile(r"^ERROR: .*Package \S+ not found|^error: package \S+ is not installed|^Can't locate \S+ in @INC")
 """The same from Julia, Octave and Perl, which go on to print where it happened."""
+_NOT_FOUND = re.compile(r"ModuleNotFoundError|ImportError|FileNotFoundError|No such file or directory")
 _SHEBANG_BYTES = 256
+
+
+class MissingFileError(SolverError):
+    """The solver may be sound on a machine that has the file."""
+
+
+def lacks_file(last_words: str) -> bool:
+    """From what a solver printed or raised."""
+    return bool(_NOT_FOUND.search(last_words))
 
 
 def missing_in_exception(error: BaseException) -> str | None:

@@ -10,8 +10,9 @@ from pathlib import Path
 
 from ...cases.errors import InputError
 from ...solver.meshes.mesh import Mesh
+from ..errors.measured import Solved
 from ..identity import file_stems
-from ..record import Level, StudyResult
+from ..record import StudyResult
 from ..studies.levels import Failure, Recipe, check_size, steps
 from ..studies.study import Study
 from ..trouble import Trouble
@@ -49,7 +50,7 @@ class Campaign:
         """A result for every study. That of one in `troubles` is inconclusive."""
         for study in self.studies:
             with self._guarding(study):
-                self._ladders[study] = Ladder(study, steps(study), self.budget)
+                self._ladders[study] = Ladder(study, steps(study), budget=self.budget)
                 check_size(study, None, here=not self.scheduler)
         try:
             while self._open():
@@ -71,7 +72,7 @@ class Campaign:
     def meshes_ahead(self) -> set[Recipe]:
         """The next one for each named solver, on a built-in domain, whose size is known to be bearable."""
         ladders = [self._ladders[study] for study in self._open() if study in self._workers.by_study]
-        coming = [[step.recipe for step in own.steps if step not in own.outcomes][1:2] for own in ladders]
+        coming = [[step.recipe for step in own.undone()[1:2]] for own in ladders]
         return {recipe for own in coming for recipe in own if recipe and isinstance(recipe.source, str)}
 
     def remaining(self, task: Task, mesh: Mesh | None) -> Task | None:
@@ -82,7 +83,7 @@ class Campaign:
                 continue
             ladder, stored = self._ladders[study], None
             if mesh:
-                ladder.meshes.add(mesh)
+                ladder.given_meshes.add(mesh)
             with self._guarding(study):
                 if mesh and task.step == ladder.steps[0]:
                     check_size(study, mesh, here=not self.scheduler)
@@ -90,7 +91,7 @@ class Campaign:
                 if self.store and mesh and not self.vtu:  # a stored level has no solution to write
                     stored = self.store.load(study, task, mesh)
             if stored:
-                self._take(study, task, stored, stored=True)
+                self._take(study, task, Solved(task.step, stored), stored=True)
             elif study not in self.troubles:
                 rest.append(study)
         return replace(task, studies=tuple(rest)) if rest else None
@@ -104,7 +105,7 @@ class Campaign:
         if result and study in self._workers.stateful:
             result.notes.append(OWN_PROCESSES)
         elif result and self._workers.finds_state(ladder, self.threads.meshes):
-            self._ladders[study] = Ladder(study, ladder.steps, self.budget)
+            self._ladders[study] = Ladder(study, ladder.steps, budget=self.budget)
 
     @contextmanager
     def _guarding(self, study: Study) -> Iterator[None]:
@@ -159,9 +160,9 @@ class Campaign:
         ]
 
     def _store(self, study: Study, task: Task, outcome: Outcome) -> None:
-        if self.store and task.step.recipe and isinstance(outcome, Level):
+        if self.store and task.step.recipe and isinstance(outcome, Solved):
             try:
-                self.store.save(study, task, self.threads.meshes[task.step.recipe], outcome)
+                self.store.save(study, task, self.threads.meshes[task.step.recipe], outcome.level)
             except InputError as error:
                 self.other_troubles.append(Trouble.of(error))
                 self.store = None
@@ -171,12 +172,10 @@ class Campaign:
             self._give_up(study, outcome)
             return
         ladder = self._ladders[study]
+        if isinstance(outcome, Solved) and outcome.vtu:
+            self._write_vtu(study, (ladder.steps + ladder.added + ladder.wanted).index(task.step) + 1, outcome.vtu)
+            outcome = replace(outcome, vtu=None)
         ladder.outcomes[task.step] = outcome
-        if isinstance(outcome, Level) and outcome._output:
-            ladder.outputs[task.step], outcome._output = outcome._output, None
-        if isinstance(outcome, Level) and outcome._vtu:
-            self._write_vtu(study, ladder.all_steps.index(task.step) + 1, outcome._vtu)
-            outcome._vtu = None
         if not task.step.is_control:
             self._say(study, _described(outcome, stored), stored)
 
@@ -194,8 +193,7 @@ class Campaign:
     def _result(self, study: Study) -> StudyResult:
         ladder = self._ladders.get(study)
         if trouble := self.troubles.get(study):
-            outcomes = [ladder.outcomes.get(step) for step in ladder.steps + ladder.added] if ladder else []
-            levels = [outcome for outcome in outcomes if isinstance(outcome, Level)]
+            levels = [own.level.recorded() for own in ladder.solved] if ladder else []
             result = trouble.result(study.identity() | {"command": study.command}, levels)
         else:
             assert ladder and ladder.result
@@ -204,12 +202,10 @@ class Campaign:
         return result
 
 
-def _described(outcome: Level | Failure, stored: bool) -> str:
+def _described(outcome: Solved | Failure, stored: bool) -> str:
     if isinstance(outcome, Failure):
         return outcome.message.splitlines()[0]
-    unknowns = f", {outcome.dofs} unknowns" if outcome.dofs else ""
-    step = f", dt = {outcome.dt:.3g}" if outcome.dt else ""
-    if outcome.degree:
-        step += f", degree {outcome.degree}"
-    cost = "stored" if stored else f"{sum(outcome.seconds.values()):.2f} s"
-    return f"h = {outcome.mesh_h or outcome.h:.3g}{step}{unknowns}, {cost}"
+    level, cost = outcome.level, "stored" if stored else f"{outcome.seconds:.2f} s"
+    parts = [level.dt and f"dt = {level.dt:.3g}", level.degree and f"degree {level.degree}"]
+    parts += [level.dofs and f"{level.dofs} unknowns", cost]
+    return ", ".join([f"h = {level.mesh_h or level.h:.3g}", *(str(part) for part in parts if part)])

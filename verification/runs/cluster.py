@@ -1,7 +1,6 @@
 """Doing the same tasks on a Dask cluster. Meshes and the solver's files travel with them."""
 
 import logging
-import re
 import tempfile
 import time
 import warnings
@@ -27,7 +26,6 @@ _POLL_SECONDS = 0.02
 _LOOK_SECONDS = 2.0
 """While no result comes, the scheduler is asked this often whether it has workers."""
 _REMINDER_SECONDS = 60.0
-_NOT_FOUND = re.compile(r"ModuleNotFoundError|ImportError|FileNotFoundError|No such file or directory")
 _log = logging.getLogger("femverify")
 
 
@@ -124,7 +122,7 @@ def _arrived(data: Any) -> Any:
 
 def _unless_misplaced(outcome: Outcome) -> Outcome:
     """A solver that misses a file on a worker may be sound where that file is."""
-    if isinstance(outcome, Failure) and _NOT_FOUND.search(outcome.message):
+    if isinstance(outcome, Failure) and outcome.lacks_file:
         remedy = "--scheduler: the solver needs a file that the worker lacks; put it there, or run without a cluster"
         return Trouble(InputError(f"{remedy}. {outcome.message}"))
     return outcome

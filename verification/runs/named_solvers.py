@@ -5,9 +5,9 @@ from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 
 from ...solver.meshes.mesh import Mesh
-from ...solver.processes import STOPPED
 from ...solver.workers import Worker
-from ..record import Level, Status
+from ..errors.measured import Solved
+from ..record import Status
 from ..studies.levels import Failure, Recipe
 from ..studies.study import Study
 from .ladder import Ladder
@@ -68,11 +68,11 @@ class Workers:
     def _repeats(self, ladder: Ladder) -> Iterator[Task]:
         """The first level after all the others, which costs little; and if it did not pass, the second on its own."""
         study, worker, result = ladder.study, self.by_study.get(ladder.study), ladder.result
-        steps = [step for step in ladder.steps + ladder.added if step in ladder.outcomes]
+        steps = ladder.done
         if not (worker and result) or len(steps) < 2 or result.status == Status.EXACT:
             return
         if isinstance(last := ladder.outcomes[steps[-1]], Failure):
-            if STOPPED not in last.message:  # to wait out the time limit again would cost too much
+            if not last.at_limit:  # to wait out the time limit again would cost too much
                 yield Task(steps[-1], (study,))
             return
         yield Task(steps[0], (study,), worker=worker)
@@ -81,8 +81,8 @@ class Workers:
 
 
 def _agree(a: Outcome, b: Outcome) -> bool:
-    if not (isinstance(a, Level) and isinstance(b, Level)):
-        return not (isinstance(a, Level) or isinstance(b, Level))
-    pairs = [(own or 0, b.errors.get(norm) or 0) for norm, own in a.errors.items()]
+    if not (isinstance(a, Solved) and isinstance(b, Solved)):
+        return not (isinstance(a, Solved) or isinstance(b, Solved))
+    pairs = [(own or 0, b.level.errors.get(norm) or 0) for norm, own in a.level.errors.items()]
     noise = _NOISE * max((own for own, _ in pairs), default=0)
     return all(math.isclose(*pair, rel_tol=_SAME_ERROR, abs_tol=noise) for pair in pairs)

@@ -11,14 +11,16 @@ from ...solver.builtin.solve import solve_by_component
 from ...solver.fem.solution import IllConditionedError, NotConvergedError, SolverError, UndeterminedError
 from ...solver.meshes.mesh import Mesh
 from ...solver.processes import ProcessError, isolated
+from ..errors.measured import Solved
 from ..errors.measuring import measure
 from ..errors.vtu import vtu
 from ..outputs.element_functions import interpolant
-from ..outputs.layout import element_shown, layout_in
+from ..outputs.layout import LaidOut, element_shown
 from ..outputs.output import Components, Output, Reported, functions_of
 from ..outputs.solution_files import stored_solution
 from ..programs.commands import run_command
 from ..programs.functions import call_function
+from ..programs.missing import MissingFileError, lacks_file
 from ..record import Level
 from ..studies.levels import Failure, Step
 from ..studies.study import Study
@@ -51,7 +53,8 @@ def perform(task: Task, mesh: Mesh | None) -> list[Outcome]:
         call = task.worker.call if task.worker else isolated
         return call(_attempt, replace(task, worker=None), mesh, timeout=solver.timeout)
     except ProcessError as error:
-        return [_failure(task, f"{solver.python} {error}")] * len(task.studies)
+        failure = _failure(task, f"{solver.python} {error}")
+        return [replace(failure, at_limit=error.at_limit, lacks_file=lacks_file(error.log))] * len(task.studies)
 
 
 def _attempt(task: Task, mesh: Mesh | None) -> list[Outcome]:
@@ -79,8 +82,8 @@ def _failure(task: Task, cause: str) -> Failure:
     return Failure(f"The solver failed at {place}: {cause}")
 
 
-def _perform(task: Task, mesh: Mesh | None) -> list[Level | Failure]:
-    outcomes: dict[Study, Level | Failure] = {}
+def _perform(task: Task, mesh: Mesh | None) -> list[Solved | Failure]:
+    outcomes: dict[Study, Solved | Failure] = {}
     batches: dict[object, dict[Study, tuple[Problem, Output]]] = defaultdict(dict)
     seconds, output = {}, None
     for study in task.studies:
@@ -91,7 +94,9 @@ def _perform(task: Task, mesh: Mesh | None) -> list[Level | Failure]:
             batches[study if study.case.solver else None][study] = problem, output
         except SolverError as error:
             excuse = "" if study.case.solver else _EXCUSES.get(type(error), "")
-            outcomes[study] = replace(_failure(task, str(error)), excuse=excuse)
+            outcomes[study] = replace(
+                _failure(task, str(error)), excuse=excuse, lacks_file=isinstance(error, MissingFileError)
+            )
         seconds[study] = time.perf_counter() - start
     for batch in batches.values():
         start = time.perf_counter()
@@ -103,25 +108,20 @@ def _perform(task: Task, mesh: Mesh | None) -> list[Level | Failure]:
         for study, level in zip(batch, levels, strict=True):
             _complete(level, study, task.step)
             level.seconds = {"solve": seconds[study], "norms": (time.perf_counter() - start) / len(batch)}
-            outcomes[study] = level
             problem, output = batch[study]
-            is_wanted = study.case.solver or not study.case.has_exact
-            if is_wanted and not (task.step.interpolant or isinstance(output, Reported)):
-                level._output = output
-                level._free = tuple(name for name, data in problem.fields.items() if data.up_to_constant)
-            if task.vtu and not isinstance(output, Reported):
-                level._vtu = vtu(output, study, problem.dim)
+            fields = {} if isinstance(output, Reported) or task.step.interpolant else output
+            is_wanted = study.case.solver or study.reference.needs_solutions
+            free = tuple(name for name, data in problem.fields.items() if data.up_to_constant)
+            picture = vtu(fields, study, problem.dim) if task.vtu else None
+            outcomes[study] = Solved(task.step, level, fields if is_wanted else {}, free, picture)
     return [outcomes[study] for study in task.studies]
 
 
 def _complete(level: Level, study: Study, step: Step) -> None:
     """Adds what measuring does not know: the sizes that were asked for, and the order of the iteration."""
     level.requested_h = step.recipe.h if step.recipe else None
-    level.dt = step.dt
-    if study.variable == "dt" and level.dt:
-        level.mesh_h, level.h = level.h, level.dt
-    if step.degree:
-        level.degree, level.mesh_h, level.h = step.degree, level.h, 1 / (step.degree + 1)
+    level.dt, level.degree = step.dt, step.degree
+    study.refinement.set_size(level)
     if residuals := level.solver.get("residuals"):
         level.solver["iteration_order"] = iteration_order(residuals)
 
@@ -151,4 +151,5 @@ def _stored_interpolant(part: Study, stored: Components) -> Components:
     if not functions:
         return stored
     mesh = functions[0].space.mesh
-    return interpolant(part.exact(mesh.dim), mesh, element_shown(part, [layout_in(functions[0].info)]))
+    layouts = [own.layout for own in functions[:1] if isinstance(own, LaidOut)]
+    return interpolant(part.exact(mesh.dim), mesh, element_shown(part, layouts))

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ...solver.meshes.mesh import Mesh
+from ..errors.measured import Measured
 from ..provenance import code_fingerprint
-from ..record import Level
 from ..studies.study import Study
 from ..writing import write_files
 from .tasks import Task
@@ -23,8 +23,7 @@ def _digest(*parts: object) -> str:
 
 
 def _is_kept(study: Study, task: Task) -> bool:
-    """With no exact solution, the solution itself is needed."""
-    return study.case.solver is None and study.case.has_exact and not task.step.interpolant
+    return study.case.solver is None and not study.reference.needs_solutions and not task.step.interpolant
 
 
 @dataclass(frozen=True)
@@ -44,7 +43,7 @@ class Store:
         )
         return f"{_digest(code_fingerprint(), case, level)[:_NAME_LENGTH]}.level"
 
-    def load(self, study: Study, task: Task, mesh: Mesh) -> Level | None:
+    def load(self, study: Study, task: Task, mesh: Mesh) -> Measured | None:
         """None if the level is absent or damaged."""
         if not _is_kept(study, task):
             return None
@@ -52,10 +51,10 @@ class Store:
         with suppress(OSError, ValueError):
             checksum, text = (self.folder / name).read_text(encoding="utf-8").split("\n", 1)
             if checksum == _digest(name, text):
-                return Level.model_validate_json(text)
+                return Measured.model_validate_json(text)
         return None
 
-    def save(self, study: Study, task: Task, mesh: Mesh, level: Level) -> None:
+    def save(self, study: Study, task: Task, mesh: Mesh, level: Measured) -> None:
         if not _is_kept(study, task):
             return
         name, text = self._name(study, task, mesh), level.model_dump_json()

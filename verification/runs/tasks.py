@@ -6,12 +6,12 @@ from ...solver.limits import estimated_memory
 from ...solver.meshes.elements import HIGHEST_DEGREE
 from ...solver.meshes.mesh import Mesh
 from ...solver.workers import Worker
-from ..record import Level
+from ..errors.measured import Solved
 from ..studies.levels import Failure, Step
 from ..studies.study import Study
 from ..trouble import Trouble
 
-Outcome = Level | Failure | Trouble
+Outcome = Solved | Failure | Trouble
 """Of one study in a task. A `Failure` is the solver's, and a `Trouble` is not."""
 
 

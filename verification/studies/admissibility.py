@@ -50,7 +50,8 @@ def check_study(study: Study, problem: Problem, mesh: Mesh, for_built_in: bool =
             check_solvable(case, mesh.dim)
         if case.axisymmetric and mesh.points[:, 0].min() < -_ON_THE_AXIS * mesh.points[:, 0].max():
             raise CaseError(("coordinates",), "x is the radius, but the domain reaches x < 0")
-        for name, exact in study.exacts(mesh.dim).items() if case.has_exact else ():
+        known = study.known(mesh.dim)
+        for name, exact in study.exacts(mesh.dim).items() if known else ():
             _check_size(exact, problem.fields[name].initial, mesh, case.place(name, "exact"))
         must_be_unique = has_coefficients(problem) and (_is_a_table(study) or for_built_in)
         if must_be_unique and is_unanchored(problem) and not problem.up_to_constant:
@@ -59,7 +60,7 @@ def check_study(study: Study, problem: Problem, mesh: Mesh, for_built_in: bool =
         inside = list(patches(mesh, 6 if mesh.cell_count < _SMALL_MESH else 1))
         for t in np.linspace(0, case.time.end, 4) if case.time else [0]:
             for name in problem.fields:
-                check = _check_field if case.has_exact else _check_data
+                check = _check_field if known else _check_data
                 check(study, problem, name, mesh, inside, float(t))
         if for_built_in:
             check_well_posed(study, problem, mesh)
@@ -83,7 +84,7 @@ def _size(field: Field, mesh: Mesh) -> float:
 
 def why_not_unique(study: Study, problem: Problem, mesh: Mesh) -> str:
     """Why a sound solver may have found another solution of a steady problem than the exact one; or nothing."""
-    if problem.time or not study.case.has_exact:
+    if problem.time:
         return ""
     if problem.linearisation:
         exact = study.exact(mesh.dim)

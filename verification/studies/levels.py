@@ -9,7 +9,7 @@ from ...cases.errors import InputError
 from ...cases.formulas.field import Field
 from ...cases.loading import located, resolve
 from ...cases.names import DOMAINS
-from ...cases.problem import check_solvable, exact_solutions
+from ...cases.problem import check_solvable
 from ...cases.sections import step_at
 from ...cases.values import CaseError
 from ...solver.formats.mesh_files import read_mesh
@@ -19,6 +19,8 @@ from ...solver.meshes.elements import check_built_in
 from ...solver.meshes.mesh import Mesh
 from ...solver.meshes.refinement import refine_mesh
 from ..measures import L2
+from ..record import Level
+from ..refinements import IN_DEGREE, IN_SPACE, IN_TIME
 from .study import Study
 from .theory import spatial_orders, time_order
 from .time_scale import period
@@ -28,6 +30,9 @@ _COARSEST_CELLS_ACROSS = 4
 """Stands in for the size of a geometry that has not been meshed yet."""
 _SAMPLED_CELLS_ACROSS = 8
 """No finer mesh is made just to sample the solution."""
+_SMALLEST_RATIO = 1.3
+"""A smaller step is lost in the noise of the meshes."""
+_CONTROL_RATIO = 1.5
 _LARGEST_RATIO = 1e30
 """Keeps an estimate of the cells from overflowing."""
 
@@ -88,6 +93,9 @@ class Failure:
     message: str
     excuse: str = ""
     """Why the problem is to blame, and not the solver, if it is."""
+    at_limit: bool = False
+    """Whether the solver was stopped at a limit of time or output."""
+    lacks_file: bool = False
 
 
 def steps(study: Study) -> list[Step]:
@@ -98,11 +106,11 @@ def steps(study: Study) -> list[Step]:
             places = [Step(None, resolve(case, file)) for file in case.solver.solutions]
         else:
             places = [Step(recipe) for recipe in _recipes(study)]
-        if study.variable == "p":
+        if study.refinement is IN_DEGREE:
             return _in_degree(study, places)
         if case.time is None:
             return places
-        if study.variable == "h":
+        if study.refinement is IN_SPACE:
             return [timed(study, place) for place in places]
         if places[0].recipe and len(places) > 1:
             raise CaseError(("time", "dt"), 'a list of steps needs a single mesh; to refine both, write dt = "h/2"')
@@ -125,6 +133,32 @@ def _in_degree(study: Study, places: list[Step]) -> list[Step]:
         raise CaseError(place, f"with {study.element}, the lowest degree is {min(degrees) - lowest + 1}")
     pairs = zip(places * len(degrees), degrees, strict=False)
     return sorted((replace(timed(study, step), degree=p) for step, p in pairs), key=lambda step: step.degree or 0)
+
+
+def next_step(study: Study, last: Step, level: Level, most_unknowns: int) -> tuple[Step, float] | str:
+    """The step after the `last`, which gave that `level`, and how many times as much it costs; or why there is none."""
+    if last.recipe is None:
+        return "the levels come from files; list finer ones"
+    if study.refinement is IN_TIME:
+        return replace(last, dt=(last.dt or 0) / 2), 2
+    if last.recipe.h is None and study.case.mesh.refine is None:
+        return "the levels come from files; list finer ones, or set refine under [mesh]"
+    dim = level.dim or 1
+    ratio = min(2, (most_unknowns / (level.dofs or level.vertices or 1)) ** (1 / dim))
+    if ratio < (_SMALLEST_RATIO if last.recipe.h else 2):  # a mesh from a file can only be halved
+        return f"it would have more than {most_unknowns} unknowns (--max-unknowns)"
+    step = timed(study, replace(last, recipe=last.recipe.finer(ratio)))
+    return step, ratio**dim * (last.dt or 1) / (step.dt or 1)
+
+
+def with_other_refined(study: Study, step: Step) -> Step | None:
+    """The step with the mesh or the time step refined that the study holds fixed, if it holds one so."""
+    time = study.case.time
+    if time is None or step.recipe is None or step.dt is None:
+        return None
+    if study.refinement is IN_TIME:
+        return replace(step, recipe=step.recipe.finer(_CONTROL_RATIO))
+    return replace(step, dt=step.dt / 2) if time.dt and isinstance(time.dt[0], int | float) else None
 
 
 def timed(study: Study, step: Step, dt: float | None = None) -> Step:
@@ -169,8 +203,8 @@ def _time_scale(study: Study) -> float:
     h = max(coarsest.h, _length_of_domain(study) / _SAMPLED_CELLS_ACROSS)
     mesh = replace(coarsest, h=h, cells="simplex", curved=False).build()
     centres = mesh.points[mesh.blocks[0].vertices].mean(axis=1)
-    functions = list(exact_solutions(case, study.parameters, mesh.dim).values())
-    for data in () if case.has_exact else study.problem(mesh).fields.values():
+    functions = list(study.known(mesh.dim).values())
+    for data in () if functions else study.problem(mesh).fields.values():
         functions += filter(None, [data.source, *(side.value for side in data.boundary.values())])
     components = [Field((entry,), mesh.dim) for function in functions for entry in function.expressions]
     return min(case.time.end, *(period(component, centres, case.time.end) for component in components))

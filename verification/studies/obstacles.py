@@ -12,7 +12,6 @@ from ...solver.fem.weak_form import weak_form
 from ...solver.meshes.corners import corner_near
 from ...solver.meshes.geometry import Patch, patches
 from ...solver.meshes.mesh import Mesh
-from ..record import StudyResult, field_of
 from .stability import coefficients_at
 from .study import Study
 
@@ -24,7 +23,7 @@ _DEGENERATE = 1e-14
 def check_well_posed(study: Study, problem: Problem, mesh: Mesh) -> None:
     """Raises `CaseError` for a case that the built-in solver has no chance with."""
     case = study.case
-    if case.has_exact or weak_form(problem).is_linear:
+    if study.known(mesh.dim) or weak_form(problem).is_linear:
         for t in np.linspace(0, case.time.end, 3) if case.time else [0]:
             _check_elliptic(study, problem, next(patches(mesh, 4)), float(t))
     if names := _unheld(study, problem, mesh):
@@ -53,12 +52,10 @@ def why_out_of_reach(study: Study, problem: Problem, mesh: Mesh) -> str:
     return ""
 
 
-def why_corner_is_to_blame(result: StudyResult, mesh: Mesh) -> str:
-    """For a case with no exact solution, whose own may be singular; or nothing."""
-    finest = result.levels[-1]
-    fields = [field_of(result, norm) for norm, order in result.orders.items() if not order.status.ok]
-    for peak in (finest.peaks.get(field or "", finest.peak) for field in fields):
-        if peak and (corner := corner_near(mesh, np.array(peak.point), _CELLS_FROM_CORNER * finest.h)) is not None:
+def why_corner_is_to_blame(peaks: Sequence[list[float]], mesh: Mesh, h: float) -> str:
+    """For a case with no exact solution, whose levels differ most at these `peaks`; or nothing."""
+    for peak in peaks:
+        if (corner := corner_near(mesh, np.array(peak), _CELLS_FROM_CORNER * h)) is not None:
             place = ", ".join(f"{x:z.3g}" for x in corner.round(12))
             return (
                 f"The order is lost at the corner ({place}), where the levels differ most. The problem may be to "

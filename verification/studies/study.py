@@ -17,13 +17,15 @@ from ...cases.formulas.field import Field, substitute
 from ...cases.formulas.grammar import TIME
 from ...cases.loading import FLAGS, load_case, located, overridden, shown
 from ...cases.names import CATALOGUE
-from ...cases.problem import Problem, derive_problem, exact_solutions
+from ...cases.problem import Problem, derive_problem, exact_solutions, known_solutions
 from ...cases.sections import OPTIONS
 from ...cases.values import to_formula
 from ...solver.meshes.elements import HIGHEST_DEGREE, Element
 from ...solver.meshes.mesh import Mesh
 from ..identity import BUILT_IN, source_of, told_apart
 from ..record import Status, StudyResult, study_label
+from ..references import EXACT, LEVEL_BEFORE, Reference
+from ..refinements import IN_DEGREE, IN_SPACE, IN_TIME, Refinement
 
 MAX_STUDIES = 10_000
 
@@ -80,24 +82,32 @@ class Study:
 
     def identity(self) -> dict[str, Any]:
         """The keys of the record that say which study this is."""
-        names = {"case": self.case.name, "element": self.element_name, "variable": self.variable}
-        names |= {"successive": not self.case.has_exact}
+        names = {"case": self.case.name, "element": self.element_name, "variable": self.refinement.name}
+        names |= {"successive": self.reference is LEVEL_BEFORE}
         names |= {"source": self.source, "alias": self.alias, "fields": list(self.case.fields)}
         return names | {"parameters": dict(self.parameters), "options": dict(self.options)}
 
     @property
-    def variable(self) -> str:
-        """What the levels refine: "p" if the case lists degrees, "dt" if it lists time steps, and else "h"."""
+    def refinement(self) -> Refinement:
         if self.case.study.degrees:
-            return "p"
-        return "dt" if self.case.time and len(self.case.time.dt) > 1 else "h"
+            return IN_DEGREE
+        return IN_TIME if self.case.time and len(self.case.time.dt) > 1 else IN_SPACE
+
+    @property
+    def reference(self) -> Reference:
+        return EXACT if self.case.has_exact else LEVEL_BEFORE
 
     def problem(self, mesh: Mesh, dt: float | None = None) -> Problem:
         with located(self.case):
             return derive_problem(self.case, self.parameters, mesh.dim, list(mesh.sides.values()), self.options, dt)
 
+    def known(self, dim: int) -> dict[str, Field]:
+        """The exact solutions that the case gives, at any time."""
+        with located(self.case):
+            return known_solutions(self.case, self.parameters, dim)
+
     def exacts(self, dim: int) -> dict[str, Field]:
-        """The exact solution of each field, at the final time."""
+        """The exact solution of each field, at the final time. Zeros stand in for those that are not known."""
         with located(self.case):
             exacts = exact_solutions(self.case, self.parameters, dim)
         at_end = {TIME: to_formula(self.case.time.end)} if self.case.time else {}

@@ -11,6 +11,7 @@ from ...cases.system import system_of
 from ...cases.values import CaseError
 from ..measures import NORMS, Norm
 from ..record import Level
+from ..refinements import IN_DEGREE, IN_SPACE, IN_TIME
 from .study import Study
 
 _STATED = "the case or the command states it"
@@ -119,7 +120,7 @@ def _in_time(study: Study) -> list[Limit]:
     """The limit that the time step sets. An unnamed scheme is taken to keep up with the elements."""
     time, order = study.case.time, time_order(study)
     reason = f"{study.options.get('scheme')} is of order {order} in time"
-    if study.variable == "dt":
+    if study.refinement is IN_TIME:
         return [_limit(reason, order or 0, order or 0)]
     if time is None or order is None or not time.dt or isinstance(time.dt[0], float | int):
         return []
@@ -130,12 +131,12 @@ def _in_time(study: Study) -> list[Limit]:
 
 
 def _limits(study: Study, name: str, level: Level) -> list[Limit]:
-    if study.variable == "p":  # any positive number marks the norms that are judged
+    if study.refinement is IN_DEGREE:  # any positive number marks the norms that are judged
         return [_limit("the error of an analytic solution falls exponentially with the degree", 1, 1)]
     if stated := study.case.unknowns[name].order or study.case.study.order:
         # A derivative costs one order in h, and none in dt.
-        return [_limit(_STATED, stated, stated - 1 if study.variable == "h" else stated)]
-    if study.variable == "dt":
+        return [_limit(_STATED, stated, stated - 1 if study.refinement is IN_SPACE else stated)]
+    if study.refinement is IN_TIME:
         return _in_time(study)
     limits = _in_space(study.of_field(name), level) + _in_time(study)
     if len(study.case.fields) > 1 and level.dim:

@@ -18,7 +18,7 @@ from .fitting import Fit, Measured, best_fits
 from .moments import Trial, columns
 from .sentences import NONE_FITS, accusation
 from .terms import Rank, Terms
-from .trials import Solved, continuous_fields, galerkin_trial, smoothed_trial
+from .trials import Snapshots, continuous_fields, galerkin_trial, smoothed_trial
 
 _CONSTANT_ALONE = 0.9
 """As an expected order, this lets off every fault that vanishes with h."""
@@ -27,7 +27,7 @@ _BLOWN_UP = 100
 _BOX_DIVISIONS = {1: 32, 2: 8, 3: 4}
 
 
-def accuse(study: Study, result: StudyResult, levels: Sequence[tuple[Level, Solved]], first: Mesh | None) -> None:
+def accuse(study: Study, result: StudyResult, levels: Sequence[tuple[Level, Snapshots]], first: Mesh | None) -> None:
     """Gives the result its suspects, and their sentence as the first line of its message.
 
     `levels` end with the finest. `first` is the coarsest mesh that the solver was given, if it ran.
@@ -44,8 +44,7 @@ def accuse(study: Study, result: StudyResult, levels: Sequence[tuple[Level, Solv
         part = study.of_field(name)
         own = result.orders.get(L2.of(part.field))
         expected = own.expected if own else max(order.expected for order in result.orders.values())
-        if result.variable == "p":
-            expected = _CONSTANT_ALONE
+        expected = expected or _CONSTANT_ALONE  # a study in the degree expects no order
         measured = [Measured(h, columns(terms, name, trial)) for h, trial in zip(sizes, trials, strict=True)]
         # In time, the error of a scheme looks like a factor of 1 + Ch on almost any term.
         fits = best_fits(measured, _CONSTANT_ALONE if study.case.time else expected)
@@ -95,7 +94,7 @@ def _suspects(name: str, fit: Fit) -> list[Suspect]:
     return suspects
 
 
-def _setting(study: Study, levels: Sequence[Solved], first: Mesh | None) -> tuple[Terms, list[Trial], bool] | None:
+def _setting(study: Study, levels: Sequence[Snapshots], first: Mesh | None) -> tuple[Terms, list[Trial], bool] | None:
     """The terms, each level's solution, and whether the sides of their mesh are those of the domain.
 
     None for points with no mesh and no grid, which do not tell where the domain is.
@@ -118,7 +117,7 @@ def _setting(study: Study, levels: Sequence[Solved], first: Mesh | None) -> tupl
     return terms, [smoothed_trial(terms, solved, mesh) for solved in levels], has_true_sides
 
 
-def _has_sides_of(solved: Solved, mesh: Mesh) -> bool:
+def _has_sides_of(solved: Snapshots, mesh: Mesh) -> bool:
     own = next(iter(solved.fields[0].values()))[0]
     return isinstance(own, Solution) and own.space.mesh.sides.keys() == mesh.sides.keys()
 

@@ -78,7 +78,7 @@ def audit(
     The `thresholds` cost a solve of each level for each term, by the built-in solver.
     """
     studies = plan([case], elements=elements, parameters=parameters, h=h, dim=dim)
-    if not studies[0].case.has_exact:
+    if studies[0].reference.caveat:
         raise InputError(f"{studies[0].case.name}: with no exact solution, no term is checked: any fault may pass")
     meshes: dict[Recipe, Mesh] = {}
 
@@ -130,7 +130,7 @@ def _thresholds(
     spots: Sequence[BlindSpot],
     progress: Callable[[str], None] | None,
 ) -> Iterator[Threshold]:
-    if study.variable == "p":
+    if not study.refinement.has_order:
         raise InputError("they are for studies in h or dt")
     levels = steps(study)
     first = mesh_of(levels[0])

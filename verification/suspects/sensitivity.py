@@ -15,9 +15,9 @@ from ...solver.meshes.geometry import patches
 from ...solver.meshes.mesh import Mesh
 from ..controls.level_errors import judge_levels
 from ..errors.by_field import own, own_level
+from ..errors.measured import Measured
 from ..errors.measuring import measure
 from ..measures import L2, Sample, Tally
-from ..record import Level
 from ..studies.levels import Step
 from ..studies.study import Study
 from ..studies.theory import expected_orders
@@ -58,7 +58,7 @@ class _Rung:
     mesh: Mesh
     problem: Problem
     solution: Mapping[str, Sequence[Solution]]
-    level: Level
+    level: Measured
     errors: Mapping[str, _Sampled]
 
 
@@ -105,16 +105,15 @@ class Sensitivity:
     def _orders(self, name: str, errors: Sequence[_Sampled], expected: Mapping[str, float]) -> dict[str, bool]:
         part = self._study.of_field(name)
         levels = [own_level(part, rung.level) for rung in self._rungs]
-        verdict = judge_levels(part, levels, [error.norms() for error in errors], expected)
-        return {norm: order.status.ok for norm, order in verdict.orders.items()}
+        orders = judge_levels(part, levels, [error.norms() for error in errors], expected)
+        return {norm: order.status.ok for norm, order in orders.items()}
 
     def _rung(self, step: Step, mesh: Mesh) -> _Rung:
         study, problem = self._study, self._study.problem(mesh, step.dt)
         solution, exacts = solve_by_component(problem, mesh, study.element), study.exacts(mesh.dim)
         (level,) = measure(study, [(problem, dict(solution))], mesh)
         level.dt = step.dt
-        if study.variable == "dt" and step.dt:
-            level.mesh_h, level.h = level.h, step.dt
+        study.refinement.set_size(level)
         errors = {name: _sampled(problem, name, own, exacts[name]) for name, own in solution.items()}
         return _Rung(mesh, problem, solution, level, errors)
 

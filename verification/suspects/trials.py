@@ -33,7 +33,7 @@ _COARSE_MESH = 2000
 
 
 @dataclass(frozen=True)
-class Solved:
+class Snapshots:
     """What a solver gave on one level: at the final time, and if it was asked again, one and two steps before."""
 
     fields: Sequence[Fields]
@@ -67,7 +67,7 @@ def _component(fields: Fields, jet: Jet) -> Scalar:
     return fields[jet.name][jet.component[0] if jet.component else 0]
 
 
-def continuous_fields(terms: Terms, solved: Solved) -> Solved | None:
+def continuous_fields(terms: Terms, solved: Snapshots) -> Snapshots | None:
     """The same, as continuous functions of the study's elements on one mesh; or None if they are not."""
     first = next(iter(solved.fields[0].values()))[0]
     if not isinstance(first, Solution) or any(jet.space_order > 1 for jet in terms.jets):
@@ -80,7 +80,7 @@ def continuous_fields(terms: Terms, solved: Solved) -> Solved | None:
             if None in functions:
                 return None
             converted[-1][name] = functions
-    return Solved(converted, solved.times)
+    return Snapshots(converted, solved.times)
 
 
 def _continuous(own: Scalar, mesh: Mesh, degree: int) -> Solution | None:
@@ -95,7 +95,7 @@ def _continuous(own: Scalar, mesh: Mesh, degree: int) -> Solution | None:
     return function if is_same else None
 
 
-def galerkin_trial(terms: Terms, solved: Solved) -> Trial:
+def galerkin_trial(terms: Terms, solved: Snapshots) -> Trial:
     """For continuous fields: the solver's own functions, tested in its own spaces."""
     spaces = {name: own[0].space for name, own in solved.fields[0].items() if isinstance(own[0], Solution)}
 
@@ -114,7 +114,7 @@ def galerkin_trial(terms: Terms, solved: Solved) -> Trial:
     return Trial(values, spaces, solved.t, rule_degree=2 * max(space.degree for space in spaces.values()) + 2)
 
 
-def smoothed_trial(terms: Terms, solved: Solved, mesh: Mesh) -> Trial:
+def smoothed_trial(terms: Terms, solved: Snapshots, mesh: Mesh) -> Trial:
     """For any other output: the exact solution, plus the polynomial that is closest to the error.
 
     `mesh` only has to cover the domain, and may be coarse.

@@ -9,10 +9,11 @@ from typing import Any
 from ...cases.errors import InputError
 from ..provenance import recorded
 from ..record import Level, StudyResult
+from ..refinements import IN_DEGREE
 from ..results import Results
-from ..verdicts.exponential import judge_in_degree, verdict_in_degree
+from ..verdicts.exponential import causes_in_degree, judge_in_degree
 from ..verdicts.floors import Floor, Precision
-from ..verdicts.judge import Verdict, floors_of, judge, judge_numbers
+from ..verdicts.judge import Verdict, floors_of, judge, judge_numbers, verdict_of
 from ..verdicts.reference import unbiased
 from .choosing import read_series
 from .series import Request, Series
@@ -88,8 +89,8 @@ def _in_degree(
     rows = sorted(range(len(h)), key=lambda row: -h[row])
     degrees = [round(1 / h[row] - 1) for row in rows]
     orders = {norm: judge_in_degree(degrees, [own[row] for row in rows], floors[norm]) for norm, own in errors.items()}
-    study = _study(name, h, errors, verdict_in_degree(orders))
-    study.variable = "p"
+    study = _study(name, h, errors, verdict_of(orders, causes_in_degree))
+    study.variable = IN_DEGREE.name
     for level, degree in zip(study.levels, degrees, strict=True):
         level.degree = degree
     return study

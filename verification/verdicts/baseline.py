@@ -6,6 +6,7 @@ from ...cases.errors import InputError
 from ..identity import Match, matches, told_apart, typed_source
 from ..measures import LINF, norm_named
 from ..record import Comparison, Level, Order, Status, StudyResult, default_tolerance, field_of, worst
+from ..refinements import refinement_of
 from ..results import Results
 from .floors import SOLVER_NOISE
 
@@ -158,7 +159,7 @@ def _grown(study: StudyResult, norm: str, pairs: list[Pair], growth: float) -> s
             continue
         factor = _growth(study, level, other, norm)
         if factor > limit:
-            place = f"{level.h:.3g}" if level.degree is None else level.degree
+            place = f"{refinement_of(study).value(level):.3g}"
             return f"the error is {factor:.3g} times the baseline's at {study.variable} = {place}"
     return ""
 

@@ -19,23 +19,38 @@ _PLATEAU = (
 _LOCAL = "a local fault: one node, edge or corner with the wrong condition, or a cell left out of the assembly"
 # In the order of precedence.
 _CAUSES = {
-    "not finite": "A result is not finite. Likely causes: a singular matrix, an unstable scheme, a division by zero.",
-    "solver floor": "A solver-tolerance floor. Likely cause: an iterative solve that stops too early for the finest "
-    "levels, or round-off. Tighten its tolerance, or raise the floor if that size is all that you need.",
-    "turns back": "The error falls, then turns and rises. Likely causes: a solver tolerance that is too loose for the "
-    "finest levels, round-off (single precision?), or a small inconsistent term that cancelled some of it at first.",
-    "divergence": "Divergence. Likely causes: an unstable scheme or time step, a singular or wrongly assembled matrix, "
-    "a missing boundary condition, or sizes that run the wrong way.",
-    "local": f"The maximum norm alone fails. Likely cause: {_LOCAL}.",
-    "plateau": f"A plateau: the solver converges to something else. Likely causes: {_PLATEAU}.",
-    "falling away": f"The rates fall toward a plateau or a lower order. Likely causes: {_PLATEAU}.",
-    "lost order": "A steady lost order. Likely causes: a quadrature rule that is too low, data taken at the wrong "
-    "point or time, a boundary that is approximated (straight cells on a curve), or a solution that lacks regularity.",
+    "not finite": (
+        "A result is not finite.",
+        "Likely causes: a singular matrix, an unstable scheme, a division by zero.",
+    ),
+    "solver floor": (
+        "A solver-tolerance floor.",
+        "Likely cause: an iterative solve that stops too early for the finest levels, or round-off.",
+        "Tighten its tolerance, or raise the floor if that size is all that you need.",
+    ),
+    "turns back": (
+        "The error falls, then turns and rises.",
+        "Likely causes: a solver tolerance that is too loose for the finest levels, round-off (single precision?), or"
+        " a small inconsistent term that cancelled some of it at first.",
+    ),
+    "divergence": (
+        "Divergence.",
+        "Likely causes: an unstable scheme or time step, a singular or wrongly assembled matrix, a missing boundary "
+        "condition, or sizes that run the wrong way.",
+    ),
+    "local": ("The maximum norm alone fails.", f"Likely cause: {_LOCAL}."),
+    "plateau": ("A plateau: the solver converges to something else.", f"Likely causes: {_PLATEAU}."),
+    "falling away": ("The rates fall toward a plateau or a lower order.", f"Likely causes: {_PLATEAU}."),
+    "lost order": (
+        "A steady lost order.",
+        "Likely causes: a quadrature rule that is too low, data taken at the wrong point or time, a boundary that is "
+        "approximated (straight cells on a curve), or a solution that lacks regularity.",
+    ),
 }
 
 
-def diagnose(orders: Mapping[str, Order]) -> str:
-    """The pattern of a failure with its usual causes, from the rates alone."""
+def likely_causes(orders: Mapping[str, Order]) -> tuple[str, ...]:
+    """Sentences on the pattern of a failure and its usual causes, from the rates alone."""
     failed = {norm: order for norm, order in orders.items() if order.status == Status.FAIL}
     patterns = {order.pattern for order in failed.values()}
     if any(_turns_back(order) for order in failed.values()):
@@ -45,7 +60,7 @@ def diagnose(orders: Mapping[str, Order]) -> str:
     others = [order for norm, order in orders.items() if not norm_named(norm).pointwise]
     if failed and others and all(order.status.ok for order in others):
         patterns = {"local"} | (patterns & {"not finite"})
-    return next((text for pattern, text in _CAUSES.items() if pattern in patterns), "")
+    return next((text for pattern, text in _CAUSES.items() if pattern in patterns), ())
 
 
 def _turns_back(order: Order) -> bool:

@@ -12,7 +12,6 @@ import numpy as np
 from ...cases.errors import InputError
 from ..record import Order, Status
 from .floors import NEAR, Floor, is_exact
-from .judge import Verdict, verdict_of
 
 _STRETCH = 1.4
 """The factor in p + 1 over which a slope is taken, where the degrees lie that close. It evens out odd and even ones."""
@@ -26,48 +25,49 @@ _LEAST_FALL = 100
 _BRAKES = 0.25
 """A last step that gains less than this share of what the others did may be the start of a stall."""
 _CAUSES = {
-    "plateau": "The error stalls above round-off. Likely causes: an inconsistent term or wrong data; a solver "
-    "tolerance; another error that stays fixed, such as that of the time step or of the geometry.",
-    "algebraic": "The error falls as a power of the degree. Likely causes: a solution that is not smooth, as at a "
-    "corner or a kink; a fault at a single node; a quadrature rule that does not grow with the degree.",
-    "divergence": "The error grows. Likely causes: equally spaced nodes, aliasing, or a singular matrix.",
-    "not finite": "A result is not finite. Likely causes: a singular matrix, or a division by zero.",
+    "plateau": (
+        "The error stalls above round-off.",
+        "Likely causes: an inconsistent term or wrong data; a solver tolerance; another error that stays fixed, such "
+        "as that of the time step or of the geometry.",
+    ),
+    "algebraic": (
+        "The error falls as a power of the degree.",
+        "Likely causes: a solution that is not smooth, as at a corner or a kink; a fault at a single node; a "
+        "quadrature rule that does not grow with the degree.",
+    ),
+    "divergence": ("The error grows.", "Likely causes: equally spaced nodes, aliasing, or a singular matrix."),
+    "not finite": ("A result is not finite.", "Likely causes: a singular matrix, or a division by zero."),
 }
 
 
-def verdict_in_degree(orders: dict[str, Order]) -> Verdict:
-    verdict = verdict_of(orders)
-    return Verdict(verdict.status, orders, verdict.message, _diagnosis(orders))
-
-
-def _diagnosis(orders: Mapping[str, Order]) -> str:
+def causes_in_degree(orders: Mapping[str, Order]) -> tuple[str, ...]:
     patterns = {order.pattern for order in orders.values() if order.status == Status.FAIL}
-    return next((text for pattern, text in _CAUSES.items() if pattern in patterns), "")
+    return next((text for pattern, text in _CAUSES.items() if pattern in patterns), ())
 
 
 def judge_in_degree(degrees: Sequence[int], errors: Sequence[float | None], floor: Floor) -> Order:
     """The degrees rise. The result expects no order; its `observed` and `rates` are the σ of exp(−σp)."""
     rows = np.array([row for row, error in enumerate(errors) if error is not None], dtype=int)
     p, e = np.array(degrees, dtype=float)[rows], np.array([errors[row] for row in rows], dtype=float)
-    order = Order(expected=0, status=Status.INCONCLUSIVE, rates=[None] * len(errors))
+    rates: list[float | None] = [None] * len(errors)
     if (e < 0).any():
         raise InputError("an error is negative; give its magnitude")
     if not np.isfinite(e).all():
-        order.status, order.pattern, order.message = Status.FAIL, "not finite", "an error is not finite"
-        return order
+        return Order(
+            expected=0, status=Status.FAIL, pattern="not finite", message="an error is not finite", rates=rates
+        )
     logs = np.log(np.maximum(e, np.finfo(float).tiny))
     for row, rate, error in zip(rows[1:], -np.diff(logs) / np.diff(p), np.minimum(e[1:], e[:-1]), strict=True):
-        order.rates[row] = float(rate) if error else None
-    round_off = floor.stall + NEAR * floor.amplified
+        rates[row] = float(rate) if error else None
     if e.size and is_exact(1 / (p + 1), e, floor):
-        order.status = Status.EXACT
-        return order
+        return Order(expected=0, status=Status.EXACT, rates=rates)
     # Each level stands for the worst from there on, so a lucky degree, as by a symmetry, does not count.
     worst = np.maximum.accumulate(e[::-1])[::-1]
-    above = int(np.count_nonzero(worst > round_off))
+    above = int(np.count_nonzero(worst > floor.stall + NEAR * floor.amplified))
+    status, pattern, message = _finding(p, e, worst, above, floor)
+    order = Order(expected=0, status=status, pattern=pattern, message=message, rates=rates)
     if above > 1:
         order.levels, order.observed = rows[:above].tolist(), float(-np.polyfit(p[:above], logs[:above], 1)[0])
-    order.status, order.pattern, order.message = _finding(p, e, worst, above, floor)
     return order
 
 

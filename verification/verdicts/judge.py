@@ -2,7 +2,7 @@
 
 import math
 import numbers
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from ...cases.errors import InputError, suggestion
 from ..record import Order, Status, bound_of, worst
-from .diagnosis import diagnose, suspect_measurement
+from .diagnosis import likely_causes, suspect_measurement
 from .floors import Floor, Precision, estimated_floor, guessed_floor, last_digit, stated_floor
 from .series import Series
 
@@ -131,7 +131,9 @@ def judge_norms(
     return orders
 
 
-def verdict_of(orders: dict[str, Order]) -> Verdict:
+def verdict_of(
+    orders: dict[str, Order], causes: Callable[[Mapping[str, Order]], Sequence[str]] = likely_causes
+) -> Verdict:
     """The worst status, with the messages of the norms that have it."""
     status = worst(order.status for order in orders.values())
     findings: dict[str, list[str]] = {}
@@ -140,7 +142,7 @@ def verdict_of(orders: dict[str, Order]) -> Verdict:
         if order.status == status and order.message and not (bound and bound.status == status):
             findings.setdefault(order.message, []).append(norm)
     message = "\n".join(f"{', '.join(norms)}: {text}" for text, norms in findings.items())
-    return Verdict(status, orders, message, diagnose(orders))
+    return Verdict(status, orders, message, " ".join(causes(orders)))
 
 
 def _numbers(values: Any, name: str) -> np.ndarray:

@@ -11,9 +11,9 @@ from femverify.cases import Case, InputError
 from femverify.solver import SolverError, generate_mesh
 from femverify.solver.fem.space import lagrange_space
 from femverify.verification import run
+from femverify.verification.controls.layout_rules import are_remeshed
 from femverify.verification.errors.measuring import measure
 from femverify.verification.outputs import solution_files
-from femverify.verification.outputs.layout import are_remeshed
 from femverify.verification.outputs.reported import reported
 from femverify.verification.outputs.return_values import interpret
 from femverify.verification.studies.study import plan

@@ -1,6 +1,7 @@
 """From fields on raw meshes to errors and verdicts."""
 
 from dataclasses import replace
+from pathlib import Path
 
 import basix
 import meshio
@@ -15,9 +16,12 @@ from femverify.solver.meshes.raw_mesh import RawMesh
 from femverify.solver.meshes.shapes import SHAPES, lattice
 from femverify.verification import run
 from femverify.verification.controls.conclusion import conclude
+from femverify.verification.controls.solves import Solves
+from femverify.verification.errors.measured import Solved
 from femverify.verification.errors.measuring import measure
 from femverify.verification.outputs import solution_files
 from femverify.verification.outputs.precision import precision_at, precision_of_coordinates
+from femverify.verification.studies.levels import Failure, Step
 from femverify.verification.studies.study import plan
 
 EXACT = {1: "exp(x)", 2: "exp(x)*sin(2*y + 1)"}
@@ -42,7 +46,10 @@ def level_of(raw, study):
 
 
 def result_of(make, study, sizes=(4, 8, 16)):
-    return conclude(study, [level_of(make(n), study) for n in sizes])
+    steps = {Step(None, Path(f"{n}.vtu")): level_of(make(n), study) for n in sizes}
+    outcomes = {step: Solved(step, level) for step, level in steps.items()}
+    outcomes |= {replace(step, interpolant=True): Failure("not made") for step in steps}
+    return conclude(Solves(study, list(steps), outcomes=outcomes)).result
 
 
 def mapped(mesh, reference):

@@ -41,7 +41,7 @@ def test_jobs_change_nothing_and_share_the_work(serial, monkeypatch):
         return lambda *arguments: calls.update([function.__name__]) or function(*arguments)
 
     # A study in doubt also estimates its round-off, with matrices of its own.
-    monkeypatch.setattr(ladder.Ladder, "_amplification", 0)
+    monkeypatch.setattr(ladder.Ladder, "amplification", 0)
     monkeypatch.setattr(forms, "assemble_matrix", counted(forms.assemble_matrix))
     monkeypatch.setattr(definite_parts, "v_cycle", counted(definite_parts.v_cycle))
     assert_same(run("x2y2z2", "sincosd", jobs=3, **CAMPAIGN), serial)

@@ -1,0 +1,88 @@
+"""What a control sees, and what it may answer."""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+
+from ..errors.by_field import own, own_level, parts_of
+from ..errors.measured import Measured
+from ..measures import ITERATION
+from ..record import Order, Status, worst
+from ..references import Reference
+from ..studies.levels import Step
+from ..studies.study import Study
+from ..verdicts.diagnosis import locate
+from .level_errors import causes_of
+from .solves import Solves
+
+_IN_TIME = "In time, look also at the level at which data are taken, at the first step, and at the stability limit."
+
+
+@dataclass(frozen=True)
+class Finding:
+    """The verdict so far, on a whole study or on one field of it. The `levels` run from coarse to fine."""
+
+    study: Study
+    levels: Sequence[Measured]
+    orders: Mapping[str, Order]
+    solves: Solves
+
+    @property
+    def status(self) -> Status:
+        return worst(order.status for order in self.orders.values())
+
+    @property
+    def failed(self) -> list[str]:
+        """The norms that fail. The order of an iteration is none, since no mesh or case excuses it."""
+        return [norm for norm, order in self.orders.items() if order.status == Status.FAIL and norm != ITERATION]
+
+    @property
+    def parts(self) -> list["Finding"]:
+        """One for each field, in which the norms have their plain names."""
+        orders = {norm: order for norm, order in self.orders.items() if norm != ITERATION}
+        return [
+            Finding(part, [own_level(part, level) for level in self.levels], own(part, orders), self.solves)
+            for part in parts_of(self.study, orders)
+        ]
+
+    @property
+    def causes(self) -> tuple[str, ...]:
+        """Of a field that fails, by the rates alone."""
+        in_time = _IN_TIME if self.study.case.time else ""
+        return (*causes_of(self.study, self.orders), in_time, locate(self.levels))
+
+    def lacks(self, steps: Iterable[Step | None]) -> list[Step]:
+        """Those that are not solved yet. A control returns them, and is asked again once they are."""
+        return [step for step in steps if step and step not in self.solves.outcomes]
+
+    def doubt(self, *diagnosis: str, final: bool = True) -> "Ruling":
+        """Withdraws the failure."""
+        return Ruling(Status.INCONCLUSIVE, self.failed, diagnosis, final=final)
+
+
+@dataclass(frozen=True)
+class Ruling:
+    """A new `status` for some `norms`, with the sentences that explain it."""
+
+    status: Status
+    norms: Sequence[str]
+    diagnosis: Sequence[str] = ()
+    message: str = ""
+    patterns: Mapping[str, str] = field(default_factory=dict)
+    """By norm. These norms take the `message` in place of the rule's."""
+    final: bool = False
+    """Whether no other control and no finer level could add to it."""
+
+
+Answer = Ruling | list[Step] | None
+"""Of a control: its ruling, the solves that it still needs, or nothing to say."""
+
+
+@dataclass(frozen=True)
+class Control:
+    name: str
+    """As the record and `docs/verdicts.md` give it."""
+    answer: Callable[[Finding], Answer]
+    by_field: bool = False
+    """Whether it is asked of each field, and not of the whole study."""
+    reference: Reference | None = None
+    """The one that it needs, if it does not work with all."""

@@ -1,0 +1,33 @@
+"""What the error of a level is measured against: the exact solution, or the level before."""
+
+from dataclasses import dataclass
+
+from .record import StudyResult
+
+
+@dataclass(frozen=True)
+class Reference:
+    noun: str = "error"
+    against: str = ""
+    caveat: str = ""
+    """What a pass shows, if that is less than the right answer."""
+    needs_solutions: bool = False
+    """Whether the errors are formed from those of several levels, which must then be kept."""
+
+    def label(self, field: str = "") -> str:
+        """Such as "error in u"."""
+        return " ".join(filter(None, [self.noun, field and f"in {field}", self.against]))
+
+    def title(self, field: str = "", brief: bool = False) -> str:
+        """Such as "Errors in u"."""
+        return " ".join(filter(None, [f"{self.noun.title()}s", field and f"in {field}", "" if brief else self.against]))
+
+
+EXACT = Reference()
+LEVEL_BEFORE = Reference(
+    "difference", "from the level before", "convergence, not convergence to the right answer", needs_solutions=True
+)
+
+
+def reference_of(study: StudyResult) -> Reference:
+    return LEVEL_BEFORE if study.successive else EXACT
