@@ -10,6 +10,7 @@ import pydantic
 import sympy
 from pydantic import model_validator
 
+from .condition_kinds import DATA_KEYS, Kind
 from .errors import InputError, suggestion
 from .formulas.grammar import (
     COORDINATES,
@@ -137,7 +138,7 @@ class Case(Table):
         lacking = [name for name, table in self.unknowns.items() if table.exact is None]
         data = [place for name in self.unknowns for place, _ in given_data(self, name)]
         if not lacking:
-            if extra := [place for place in data if place[-1] != "dirichlet"]:
+            if extra := [place for place in data if place[-1] != Kind.DIRICHLET]:
                 raise CaseError(extra[0], "is derived from the exact solution; leave out one of the two")
             return self
         if len(lacking) < len(self.unknowns):
@@ -256,7 +257,7 @@ def given_data(case: Case, name: str) -> Iterator[tuple[Place, Expr]]:
     table = case.unknowns[name]
     found = [(case.place(name, key), getattr(table, key)) for key in DATA]
     for side, rule in table.boundary.items():
-        found += [(case.place(name, "boundary", side, key), getattr(rule, key)) for key in ("dirichlet", "neumann")]
+        found += [(case.place(name, "boundary", side, key), getattr(rule, key)) for key in DATA_KEYS]
     return ((place, formula) for place, formula in found if formula is not None)
 
 

@@ -2,10 +2,11 @@
 
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Literal, Protocol
+from typing import Protocol
 
 import sympy
 
+from .condition_kinds import Kind
 from .errors import suggestion
 from .formulas.field import Field
 from .formulas.grammar import NORMAL
@@ -34,14 +35,17 @@ class Condition:
     outward unit normal as `normal=`.
     """
 
-    kind: Literal["dirichlet", "neumann", "robin", "slip"]
+    kind: Kind
     value: Field
     robin: Field
     component: int | None = None
 
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "kind", Kind(self.kind))  # users may give the word
+
     def fixes(self, component: int) -> bool:
         """Whether that component of `value` is the field's own value."""
-        return self.kind == "dirichlet" or component == self.component
+        return self.kind.fixes_all or component == self.component
 
 
 def conditions_of(
@@ -52,7 +56,7 @@ def conditions_of(
     conditions = {}
     for side in sides:
         key = keys.get(side.name)
-        rule = SideRule(kind="dirichlet") if key is None else rules[key]
+        rule = SideRule(kind=Kind.DIRICHLET) if key is None else rules[key]
         conditions[side.name] = _condition(system, name, side, rule, system.place(name, "boundary", key or ""), field)
     return conditions
 
@@ -83,20 +87,20 @@ def _condition(
 ) -> Condition:
     exact, shape = system.exact[name], system.shapes[name]
 
-    if rule.kind == "dirichlet":
+    if rule.kind.fixes_all:
         values = exact if rule.dirichlet is None else system.datum(name, rule.dirichlet, place)
-        return Condition("dirichlet", field(values, *shape), field([sympy.S.Zero]))
+        return Condition(rule.kind, field(values, *shape), field([sympy.S.Zero]))
     if not system.has_flux(name):
         cause = f"prescribes F·n, but the equation of {name} has no flux F: no div or laplacian of a derivative"
         raise CaseError(place, cause)
     robin = sympy.S.Zero if rule.robin is None else system.at_solution(*system.entries(rule.robin, (), place))
     normal = NORMAL if side.normal is None else [sympy.Rational(str(n)) for n in side.normal]
     values = system.flux_data(name, normal, robin, rule.neumann, place)
-    if rule.kind != "slip":
+    if rule.kind.is_natural:
         return Condition(rule.kind, field(values, *shape), field([robin]))
     component = _normal_component(side, shape, place)
     values[component] = exact[component]
-    return Condition("slip", field(values, *shape), field([robin]), component)
+    return Condition(rule.kind, field(values, *shape), field([robin]), component)
 
 
 def _normal_component(side: NamedSide, shape: tuple[int, ...], place: Place) -> int:

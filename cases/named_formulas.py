@@ -54,8 +54,8 @@ def _at_top_level(problem: Problem, exact: dict[str, Field]) -> dict[str, Expr]:
     fields = {"source": problem.source} if data.source else {}
     fields |= _coefficients(problem)
     for side, condition in problem.boundary.items():
-        values = {condition.kind: condition.value}
-        if condition.kind == "robin":
+        values = {condition.kind.value: condition.value}
+        if condition.kind.has_coefficient:
             values["robin_coefficient"] = condition.robin
         name = _free_name(side, list(values), fields)
         fields |= {f"{prefix}_{name}": field for prefix, field in values.items()}
@@ -78,11 +78,8 @@ def _of_field(stem: str, data: FieldData, exact: dict[str, Field]) -> Iterator[N
 
 def _on_side(stem: str, side: str, condition: Condition) -> Iterator[Named]:
     for component, (name, value) in enumerate(_entries(stem, condition.value)):
-        kind = condition.kind
-        if kind == "slip":
-            kind = "dirichlet" if condition.fixes(component) else "neumann"
-        yield f"{kind}_{name}_{side}", value
-    if condition.kind == "robin":
+        yield f"{condition.kind.of_component(condition.fixes(component))}_{name}_{side}", value
+    if condition.kind.has_coefficient:
         yield f"robin_coefficient_{stem}_{side}", condition.robin.expressions[0]
 
 

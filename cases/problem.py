@@ -111,7 +111,7 @@ def left_sides(problem: Problem) -> tuple[LeftSide, ...]:
 
 def is_unanchored(problem: Problem) -> bool:
     """Whether no side, reaction or initial value fixes the level of u, in a problem that `has_coefficients`."""
-    free = all(c.kind != "dirichlet" and is_zero(c.robin) for c in problem.boundary.values())
+    free = all(not c.kind.fixes_all and is_zero(c.robin) for c in problem.boundary.values())
     return free and is_zero(problem.reaction) and problem.time is None
 
 

@@ -65,8 +65,8 @@ def _components(system: System) -> list[Jet]:
 
 
 def _fixed_all_around(case: Case) -> frozenset[str]:
-    kinds = {name: {rule.kind for rule in table.boundary.values()} for name, table in case.unknowns.items()}
-    return frozenset(name for name in kinds if kinds[name] <= {"dirichlet"})
+    unknowns = case.unknowns.items()
+    return frozenset(name for name, table in unknowns if all(rule.kind.fixes_all for rule in table.boundary.values()))
 
 
 @lru_cache(maxsize=64)

@@ -9,6 +9,7 @@ import pydantic
 import sympy
 from pydantic import BeforeValidator, PlainValidator, WrapValidator, model_validator
 
+from .condition_kinds import DATA_KEYS, Kind
 from .errors import InputError
 from .formulas.grammar import (
     COORDINATES,
@@ -51,12 +52,12 @@ EquationOrFormula = Annotated[Equation, WrapValidator(_equation), pydantic.Plain
 
 
 def _side_kind(value: Any) -> str:
-    kind = word("dirichlet", "neumann", "robin", "slip", "roller").func(value)  # pyright: ignore[reportCallIssue]
-    return "slip" if kind == "roller" else kind
+    kind = word(*Kind, "roller").func(value)  # pyright: ignore[reportCallIssue]
+    return Kind.SLIP if kind == "roller" else kind
 
 
 class SideRule(Table):
-    kind: Annotated[Literal["dirichlet", "neumann", "robin", "slip"], BeforeValidator(_side_kind)]
+    kind: Annotated[Kind, BeforeValidator(_side_kind)]
     robin: Formula = None
     dirichlet: TensorFormula = None
     """With an exact solution, the data on the true boundary, where the mesh only approximates it."""
@@ -65,10 +66,9 @@ class SideRule(Table):
 
     @model_validator(mode="after")
     def _has_coefficient(self) -> Self:
-        if self.kind == "robin" and self.robin is None:
+        if self.kind.has_coefficient and self.robin is None:
             raise InputError('a Robin side needs its coefficient, as in { robin = "1" }')
-        allowed = ("robin", "neumann") if self.kind == "robin" else (self.kind,)
-        if any(getattr(self, key) is not None and key not in allowed for key in ("robin", "dirichlet", "neumann")):
+        if any(getattr(self, key) is not None and key not in self.kind.keys for key in (Kind.ROBIN, *DATA_KEYS)):
             raise InputError("a side has one condition")
         return self
 
@@ -77,8 +77,8 @@ def _side_rule(value: Any) -> Any:
     if isinstance(value, SideRule):
         return value
     if isinstance(value, dict):
-        given = [kind for kind in ("dirichlet", "robin", "neumann") if kind in map(str.lower, value)]
-        return {"kind": given[0] if given else "robin", **value}
+        given = [kind for kind in (Kind.DIRICHLET, Kind.ROBIN, Kind.NEUMANN) if kind in map(str.lower, value)]
+        return {"kind": given[0] if given else Kind.ROBIN, **value}
     return {"kind": value}
 
 

@@ -38,7 +38,7 @@ def unheld_fields(problem: Problem, mesh: Mesh, exact: Sequence[Field]) -> list[
     A constant that is known to be free does not count.
     """
     names = {side.name for side in left_sides(problem)}
-    if all(any(side.kind == "dirichlet" for side in problem.fields[name].boundary.values()) for name in names):
+    if all(any(side.kind.fixes_all for side in problem.fields[name].boundary.values()) for name in names):
         return []
     system, u = _at_solution(problem, mesh, exact, degree=2)  # which holds the linear functions on curved cells too
     space, unknowns, J = system.discrete.space, system.discrete.weak.unknowns, system.jacobian(u).whole()

@@ -59,7 +59,7 @@ class Discretisation:
         on_sides = []
         for i, unknown in enumerate(self.weak.unknowns):
             for side, condition in unknown.boundary.items():
-                if condition.kind == "robin":
+                if condition.kind.has_coefficient:
                     on_sides.append({(i, i): form(self.weak.weighted(condition.robin), side=side, t=t)})
         for (i, side), penalty in self._penalties.items():
             on_sides.append({(i, i): forms.scaled(penalty, form(self._weight, side=side))})
@@ -70,7 +70,7 @@ class Discretisation:
         for i, (unknown, space) in enumerate(zip(self.weak.unknowns, self.space.spaces, strict=True)):
             terms = form(self.weak.weighted(unknown.source), t=t)
             for side, condition in unknown.boundary.items():
-                factor = self._penalties.get((i, side), 0) if condition.kind == "dirichlet" else 1
+                factor = self._penalties.get((i, side), 0) if condition.kind.fixes_all else 1
                 if factor:
                     terms += forms.scaled(factor, form(self.weak.weighted(condition.value), side=side, t=t))
             for term in self.weak.static.given:
@@ -89,7 +89,7 @@ class Discretisation:
         given, values = np.zeros(self.space.size, dtype=bool), np.zeros(self.space.size)
         for unknown, space, rows in zip(self.weak.unknowns, self.space.spaces, self.space.slices, strict=True):
             for side, condition in unknown.boundary.items():
-                if condition.kind == "dirichlet":
+                if condition.kind.fixes_all:
                     dofs = self.mesh.shared(("side", space.degree, side), partial(space.side_dofs, side))
                     given[rows][dofs] = True
                     values[rows][dofs] = condition.value(*space.points[dofs].T, t=t)
@@ -145,7 +145,7 @@ class Discretisation:
         for i, (unknown, space) in enumerate(zip(self.weak.unknowns, self.space.spaces, strict=True)):
             exponent = float(self.problem.options.get("penalty", space.degree + 1))
             for side, condition in unknown.boundary.items():
-                if unknown.has_flux and condition.kind == "dirichlet":
+                if unknown.has_flux and condition.kind.fixes_all:
                     penalties[i, side] = self._diffusion(i) / length * (measures(self.mesh).h / length) ** -exponent
         return penalties
 

@@ -22,7 +22,7 @@ def start_of(system: NonlinearSystem) -> np.ndarray:
     discrete, weak = system.discrete, system.discrete.weak
     u = discrete.harmonic_extension(np.zeros(discrete.space.size))
     for i, (unknown, rows) in enumerate(zip(weak.unknowns, discrete.space.slices, strict=True)):
-        if not unknown.is_free and all(condition.kind != "dirichlet" for condition in unknown.boundary.values()):
+        if not unknown.is_free and all(not condition.kind.fixes_all for condition in unknown.boundary.values()):
             u[rows] = _balancing_constant(discrete, i, u.copy(), system.terms, system.b[rows])
     vectors = {i for field in discrete.space.fields if len(field) > 1 for i in field}
     if any(term.test and term.row in vectors for term in weak.static.nonlinear):

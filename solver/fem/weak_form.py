@@ -118,8 +118,7 @@ def _unknown(problem: Problem, side: LeftSide) -> Unknown:
         return Field((field.expressions[side.index],), field.dim)
 
     def condition(whole: Condition) -> Condition:
-        natural = "robin" if whole.kind == "robin" else "neumann"
-        return Condition("dirichlet" if whole.fixes(side.index) else natural, own(whole.value), whole.robin)
+        return Condition(whole.kind.of_component(whole.fixes(side.index)), own(whole.value), whole.robin)
 
     assert data.source
     return Unknown(

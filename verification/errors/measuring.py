@@ -101,7 +101,7 @@ def _boundary_degree(problem: Problem, name: str, exact: Field, mesh: Mesh, size
     """The degree of the cells, if Dirichlet data belong to a true boundary that they miss between their vertices."""
     end = problem.time.end if problem.time else 0
     for side, condition in problem.fields[name].boundary.items():
-        if condition.kind == "dirichlet" and condition.value.expressions != exact.expressions:
+        if condition.kind.fixes_all and condition.value.expressions != exact.expressions:
             for p in patches(mesh, 2, side):
                 if np.abs(condition.value(*p.x, t=end) - exact(*p.x)).max() > _DATA_DIFFER * size:
                     return geometry_basis(mesh.blocks[p.block]).degree

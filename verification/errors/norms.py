@@ -139,7 +139,7 @@ class _Sums:
         energy = self.inner_energy + sum(
             p.integral(on_patch(condition.robin, p, t=self.end) * squared_length(self.error(p)))
             for side, condition in self.problem.boundary.items()
-            if condition.kind == "robin" and side in self.mesh.sides
+            if condition.kind.has_coefficient and side in self.mesh.sides
             for p in self.patches(side)
         )
         return None if energy < 0 else math.sqrt(energy)

@@ -7,6 +7,7 @@ import numpy as np
 import sympy
 
 from ...cases.case import Case, given_data, written_equation, written_source
+from ...cases.condition_kinds import DATA_KEYS
 from ...cases.formulas.field import Field, is_zero
 from ...cases.formulas.grammar import spelt
 from ...cases.problem import Problem, exact_solution, has_coefficients
@@ -67,14 +68,14 @@ def _as_written(case: Case, name: str) -> FieldStatement:
         else {_datum_name(place): spelt(e) for place, e in given_data(case, name) if place[-1] != "source"},
         equation=None if equation is None else spelt(equation),
         boundary={side: rule.kind for side, rule in table.boundary.items()},
-        robin={side: spelt(rule.robin) for side, rule in table.boundary.items() if rule.kind == "robin"},
+        robin={side: spelt(rule.robin) for side, rule in table.boundary.items() if rule.kind.has_coefficient},
         up_to_constant=bool(table.up_to_constant),
     )
 
 
 def _datum_name(place: Place) -> str:
     """A side, or a key such as "initial"."""
-    return str(place[-2] if place[-1] in ("dirichlet", "neumann") else place[-1])
+    return str(place[-2] if place[-1] in DATA_KEYS else place[-1])
 
 
 def _on_mesh(case: Case, problem: Problem, name: str) -> FieldStatement:
@@ -89,7 +90,7 @@ def _on_mesh(case: Case, problem: Problem, name: str) -> FieldStatement:
         source=written.source,
         data=written.data,
         boundary={side: condition.kind for side, condition in conditions.items()},
-        robin={side: spelt(c.robin.expressions[0]) for side, c in conditions.items() if c.kind == "robin"},
+        robin={side: spelt(c.robin.expressions[0]) for side, c in conditions.items() if c.kind.has_coefficient},
         up_to_constant=data.up_to_constant,
     )
 

@@ -104,7 +104,7 @@ def file_beside(case: Case, argument: str) -> Path | None:
 def _dirichlet_sides(problem: Problem, mesh: Mesh) -> list[str]:
     """Those on which every field is prescribed."""
     boundaries = [data.boundary for data in problem.fields.values()]
-    return [side for side in mesh.sides if all(boundary[side].kind == "dirichlet" for boundary in boundaries)]
+    return [side for side in mesh.sides if all(boundary[side].kind.fixes_all for boundary in boundaries)]
 
 
 def _placeholders(

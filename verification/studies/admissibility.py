@@ -128,7 +128,7 @@ def _check_field(study: Study, problem: Problem, name: str, mesh: Mesh, inside: 
         _check_finite(_at_time(condition.robin, t), along, case.place(name, "boundary", side), "the Robin coefficient")
         _check_finite(value, along, place, f'the boundary value on "{side}"')
         x = mesh.points[np.unique(mesh.sides[side].facets)].T
-        if condition.kind == "dirichlet" and np.abs(value(*x) - exact(*x)).max() > _DATA_DIFFER * size:
+        if condition.kind.fixes_all and np.abs(value(*x) - exact(*x)).max() > _DATA_DIFFER * size:
             cause = "the data differ from the exact solution at the vertices of this side"
             raise CaseError(case.place(name, "boundary", side), cause)
     # A field with no flux, such as a pressure or the normal part of an electric field, may jump.

@@ -43,7 +43,7 @@ def why_out_of_reach(study: Study, problem: Problem, mesh: Mesh) -> str:
     system = system_of(study.case, mesh.dim)
     for u, p in _constrained_pairs(system):
         outside = system.calculus.jets_in(balance.rest for balance in system.equations[u])
-        open_sides = [name for name, side in problem.fields[u].boundary.items() if side.kind in ("neumann", "robin")]
+        open_sides = [name for name, side in problem.fields[u].boundary.items() if side.kind.is_natural]
         if open_sides and any(jet.name == p and jet.space_order for jet in outside):
             return (
                 f'The flux on the side "{open_sides[0]}" leaves out {p}, whose gradient stands outside the div. That '

@@ -111,7 +111,7 @@ class Terms:
             natural = [(row, e) for row, e in enumerate(condition.value.expressions) if not condition.fixes(row)]
             if natural:
                 wholes.append(Term(NEUMANN, tuple(Integrand(row, -e, side=side) for row, e in natural), side=side))
-            if condition.kind == "robin":
+            if condition.kind.has_coefficient:
                 u = (self._slot(Jet(name, (row,) if data.shape else ())) for row, _ in natural)
                 integrands = (Integrand(row, condition.robin.expressions[0] * e, side=side) for row, e in enumerate(u))
                 wholes.append(Term(ROBIN, tuple(integrands), side=side))
