@@ -12,7 +12,7 @@ from ...cases.errors import InputError
 from .markup import FRAME, Line
 from .reading import Readings, read_file
 from .series import Request, Series, series_of
-from .table import Column, Table, is_position, listing, words
+from .table import Column, FlagError, Table, is_position, listing, words
 
 _TIMINGS = {"cpu", "timing", "timings", "timer", "runtime", "wallclock", "elapsed", "seconds"}
 _BESIDE_TIMINGS = {"time", "times", "wall", "clock", "total", "in", "s", "ms", "sec", "table", "results", "summary"}
@@ -33,9 +33,9 @@ def read_series(source: str | Path, pattern: str | None, request: Request) -> tu
     readings = read_file(source, pattern)
     try:
         return _series(readings, request), readings.notes
+    except FlagError:
+        raise
     except InputError as error:
-        if re.search("--(?!expect|value)[a-z]", str(error).removeprefix(readings.place)):
-            raise
         raise InputError(f"{error}; if the file is right as it is, say what to read with --pattern") from None
 
 
@@ -62,10 +62,10 @@ def _series(readings: Readings, request: Request) -> list[Series]:
         if start < found[0].lines[0]:  # it would shift the numbers of the blocks
             raise error
         if request.block is None:
-            raise InputError(f"{error}; --block 1 reads the table at line {found[0].lines[0]} alone")
+            raise FlagError(f"{error}; --block 1 reads the table at line {found[0].lines[0]} alone")
     if any(map(is_position, request.names)) and len({id(series.table) for series in found}) > 1:
         cause = "a position could mean a column of several tables"
-        raise InputError(f"{readings.place}: {request.flag}: {cause}; {block_list(found)}")
+        raise FlagError(f"{readings.place}: {request.flag}: {cause}; {block_list(found)}")
     chosen = {id(table) for table, _ in choices}
     if others := [str(table.start) for table in readings.tables if id(table) not in chosen and _is_headed(table)]:
         readings.notes.append(f"Passed over the table at line {listing(others)}: it has no column that was asked for.")
@@ -77,7 +77,7 @@ def _refuse_doubtful(readings: Readings, found: Sequence[Series]) -> None:
     for series in found:
         if series.doubt:
             cause = f"this table may hold {series.doubt} or errors"
-            raise InputError(f"{readings.place}, line {series.lines[0]}: {cause}; {block_list(found)}")
+            raise FlagError(f"{readings.place}, line {series.lines[0]}: {cause}; {block_list(found)}")
     tables = {id(series.table): series.table for series in found if not series.table.is_log}
     headers = {"".join(word for column in table.columns for word in column.words) for table in tables.values()}
     headers.discard("")
@@ -93,7 +93,7 @@ def _refuse_doubtful(readings: Readings, found: Sequence[Series]) -> None:
         elif line.number in rows or line.is_numeric:
             waiting = None
     if waiting:
-        raise InputError(f"{readings.place}, line {waiting.number}: this header has no rows; {block_list(found)}")
+        raise FlagError(f"{readings.place}, line {waiting.number}: this header has no rows; {block_list(found)}")
 
 
 def block_list(found: Sequence[Series]) -> str:
@@ -102,10 +102,10 @@ def block_list(found: Sequence[Series]) -> str:
 
 def _block(found: Sequence[Series], request: Request, place: str) -> Series:
     if not request.block or not 1 <= request.block <= len(found):
-        raise InputError(f"{place}: there is no block {request.block}; {block_list(found)}")
+        raise FlagError(f"{place}: there is no block {request.block}; {block_list(found)}")
     series = found[request.block - 1]
     if missing := [name for name in request.names if name not in series.values]:
-        raise InputError(f'{place}: --block {request.block} has no column "{missing[0]}"; {block_list(found)}')
+        raise FlagError(f'{place}: --block {request.block} has no column "{missing[0]}"; {block_list(found)}')
     return series
 
 
@@ -224,7 +224,7 @@ def _refuse_rival_log(readings: Readings, request: Request, found: Sequence[Seri
         is_other_run = not all(any(_agree(a.values[name], b.values[name]) for b in remaining) for a in in_log)
         if is_other_run and not set(rivals[0].lines) <= {line for series in in_tables for line in series.lines}:
             places = f"the table at line {in_tables[0].lines[0]} and the log from line {rivals[0].lines[0]}"
-            raise InputError(f'{readings.place}: {places} give other values of "{name}"; choose with --pattern')
+            raise FlagError(f'{readings.place}: {places} give other values of "{name}"; choose with --pattern')
 
 
 def _without_asides(found: list[Series], readings: Readings) -> list[Series]:

@@ -12,7 +12,7 @@ from ...cases.errors import InputError
 from .markup import Line
 from .numbers import is_number
 from .sizes import Sizes, find_sizes
-from .table import Column, Table, words
+from .table import Column, FlagError, Table, words
 
 _SHORTEST_SWEEP = 3
 """Fewer rows, with no header of their own, are more likely a level that was printed twice."""
@@ -97,7 +97,7 @@ def _refuse_mixed_methods(table: Table, rows: list[int], sizes: Sizes | None, er
         are_names = all(text.isdigit() or text[0].isalpha() for text in labels)
         if are_names and len(labels) > 1 and min(labels.values()) > 1:
             remedy = f"give --by {column.heading}, or pick the columns with --pattern if it is one study"
-            raise InputError(f"{table.place}: {column} changes among the levels; {remedy}")
+            raise FlagError(f"{table.place}: {column} changes among the levels; {remedy}")
 
 
 def _refuse_unpaired(table: Table, one: Column, other: Column) -> None:
@@ -195,7 +195,7 @@ def _refined(table: Table, ratio: float, count: int) -> list[float]:
     h = [ratio**-n for n in range(count)]
     if h[-1] < sys.float_info.min:
         cause = f"{count} rows that each refine by {ratio:g} give sizes too small to compute with"
-        raise InputError(f"{table.place}: {cause}; name a column of sizes with --x, or pick the levels with --pattern")
+        raise FlagError(f"{table.place}: {cause}; name a column of sizes with --x, or pick the levels with --pattern")
     return h
 
 
@@ -204,7 +204,7 @@ def _distinct_sizes(table: Table, sizes: Sizes, rows: Sequence[int]) -> list[flo
     for n in rows:
         line, text = sizes.column.cells[n]
         if sizes.h[n] in lines:
-            raise InputError(
+            raise FlagError(
                 f"{table.place}, line {line}: the size {text} is repeated from line {lines[sizes.h[n]]}; "
                 "if a column tells several studies apart, name it with --by, or else pick the rows with --pattern"
             )

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 from ...cases.errors import InputError, suggestion
 from .numbers import GRID, UNIT, split_unit
-from .table import Column, Table
+from .table import Column, FlagError, Table
 
 # In the order of preference.
 _HEADINGS = {
@@ -88,7 +88,7 @@ def _choose(table: Table, kind: str | None, dim: int | None, besides: Sequence[C
         found = [column for column in found if _kind(column) == kind] or found
     if not found:
         headings = ", ".join(f'"{c.heading}"' for c in table.columns if c.heading) or "none"
-        raise InputError(
+        raise FlagError(
             f"{table.place}: no column is headed like a size that varies (headings: {headings}); name it with --x, "
             "or give --ratio if each row refines the one before by a fixed factor"
         )
@@ -98,7 +98,7 @@ def _choose(table: Table, kind: str | None, dim: int | None, besides: Sequence[C
         if _kind(rival) in (_kind(found[0]), "dt"):
             ratios = [a / b for a, b in zip(table.numbers(found[0]), table.numbers(rival), strict=False) if b]
             if not ratios or max(ratios) > _PROPORTIONAL * min(ratios):
-                raise InputError(
+                raise FlagError(
                     f"{table.place}: {found[0]} and {rival} both vary; name the size with --x, "
                     "and the other with --by if it marks separate studies"
                 )
@@ -110,11 +110,11 @@ def find_sizes(table: Table, name: str | None, kind: str | None, dim: int | None
     if kind is not None:
         kind = kind.lower()
         if kind not in _KINDS:
-            raise InputError(f'--x-kind: unknown kind "{kind}"; {suggestion(kind, _KINDS)}')
+            raise FlagError(f'--x-kind: unknown kind "{kind}"; {suggestion(kind, _KINDS)}')
     if kind == "p":
         return _degrees(table, name, besides)
     if dim is not None and dim < 1:
-        raise InputError(f"--dim must be positive, not {dim}")
+        raise FlagError(f"--dim must be positive, not {dim}")
     column = table.find(name, "--x") if name else _choose(table, kind, dim, besides)
     values = table.numbers(column)
     for (line, text), value in zip(column.cells, values, strict=True):
@@ -122,7 +122,7 @@ def find_sizes(table: Table, name: str | None, kind: str | None, dim: int | None
             raise InputError(f'{table.place}, line {line}, {column}: a size must be positive, not "{text}"')
     kind = kind or _evident_kind(table, column, values, dim)
     if kind in ("cells", "dofs") and dim is None:
-        raise InputError(f"{table.place}: {column} counts {_MEANING[kind]}; give --dim to turn that into a mesh size")
+        raise FlagError(f"{table.place}: {column} counts {_MEANING[kind]}; give --dim to turn that into a mesh size")
     if kind in ("h", "dt"):
         power = 1
     elif kind == "n":
@@ -137,7 +137,7 @@ def _degrees(table: Table, name: str | None, besides: Sequence[Column]) -> Sizes
     varying = [own for own in table.columns if own not in besides and len({text for _, text in own.cells}) > 1]
     headed = [own for heading in _DEGREE_HEADINGS for own in varying if "".join(own.words) == heading]
     if not (name or headed):
-        raise InputError(f"{table.place}: no column is headed like a degree that varies; name it with --x")
+        raise FlagError(f"{table.place}: no column is headed like a degree that varies; name it with --x")
     column = table.find(name, "--x") if name else headed[0]
     values = table.numbers(column)
     for (line, text), value in zip(column.cells, values, strict=True):
@@ -169,5 +169,5 @@ def _evident_kind(table: Table, column: Column, values: list[float], dim: int | 
     elif kind == "n" and dim != 1 and steps and min(b / a for a, b in steps) > _STEEPEST_PER_SIDE:
         doubt = "may count the cells per side or all of them"
     if doubt:
-        raise InputError(f"{table.place}: {column} {doubt}. Say what it is with --x-kind {'|'.join(_HEADINGS)}")
+        raise FlagError(f"{table.place}: {column} {doubt}. Say what it is with --x-kind {'|'.join(_HEADINGS)}")
     return kind or "h"

@@ -48,6 +48,10 @@ def _runs(parts: list[str]) -> set[str]:
     return {"".join(parts[i:j]) for i in range(len(parts)) for j in range(i + 1, len(parts) + 1)}
 
 
+class FlagError(InputError):
+    """A refusal that names the flag which gets past it, so that no other is offered."""
+
+
 @dataclass(frozen=True, eq=False)
 class Column:
     """`cells` holds the line and the text of each value."""
@@ -117,16 +121,17 @@ class Table:
 
     def find(self, name: str, flag: str) -> Column:
         """The one column with this position from 1, or this heading, loosely matched."""
+        refusal = InputError if flag in ("--expect", "--value") else FlagError
         if is_position(name):
             if not 1 <= int(name) <= len(self.columns):
-                raise InputError(f"{self.place}: {flag}: there is no column {name}; the table has {len(self.columns)}")
+                raise refusal(f"{self.place}: {flag}: there is no column {name}; the table has {len(self.columns)}")
             return self.columns[int(name) - 1]
         found = self.matching(name, loosely=True)
         if len(found) > 1:
             choices = listing([str(column) for column in found])
-            raise InputError(f'{self.place}: {flag}: "{name}" could be any of {choices}; give its position instead')
+            raise refusal(f'{self.place}: {flag}: "{name}" could be any of {choices}; give its position instead')
         if not found:
-            raise InputError(f'{self.place}: {flag}: no column is headed "{name}"; {self.hint()}')
+            raise refusal(f'{self.place}: {flag}: no column is headed "{name}"; {self.hint()}')
         return found[0]
 
     def hint(self) -> str:
