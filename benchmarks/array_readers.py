@@ -13,7 +13,8 @@ import numpy as np
 import scipy.io
 
 from femverify.app.process import tune_process
-from femverify.verification.outputs.arrays.array_files import read_arrays
+from femverify.verification.outputs.arrays.array_files import read_fields
+from femverify.verification.outputs.field_names import Wanted
 
 Arrays = dict[str, np.ndarray]
 
@@ -53,7 +54,7 @@ if __name__ == "__main__":
                 with path.open("w+b") as file:
                     write(file, {"x": x, "y": y, "u": np.exp(x) * np.sin(y)})
                 seconds.append(
-                    min(timeit.repeat(partial(read_arrays, path, None, 2), timer=cpu_seconds, number=1, repeat=5))
+                    min(timeit.repeat(partial(read_fields, path, [Wanted()], 2), timer=cpu_seconds, number=1, repeat=5))
                 )
         usual, tenfold = seconds
         print(f"{write.__name__}: {usual:.3f} s, and {tenfold / usual:.1f} times that at ten times the size")

@@ -25,6 +25,7 @@ from femverify.solver.formats import gmsh_views, medit_files, text_meshes, vtk_c
 from femverify.solver.meshes.geometry import measures
 from femverify.solver.meshes.raw_mesh import mesh_of
 from femverify.verification.outputs.arrays import array_files
+from femverify.verification.outputs.field_names import Wanted
 from femverify.verification.tables import check, reading
 from solver.formats import test_vtk_files, test_xdmf_files
 
@@ -63,7 +64,7 @@ def collection(data):
 
 def octave(data):
     (FOLDER / "u.txt").write_bytes(data)
-    array_files.read_arrays(FOLDER / "u.txt", None, 2)
+    array_files.read_fields(FOLDER / "u.txt", [Wanted()], 2)
 
 
 def equation(data):

@@ -1,20 +1,19 @@
 """Users' mesh and geometry files: which reader takes which."""
 
-import signal
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from ...cases.errors import InputError
 from ...cases.names import GEOMETRY_SUFFIXES
 from ...cases.text import decode, read_bytes, read_text
-from ..limits import cap_memory
 from ..meshes.geometry import measures
 from ..meshes.mesh import Mesh
 from ..meshes.raw_mesh import RawMesh, mesh_of
-from ..processes import ProcessError, isolated
 from .gmsh_files import mesh_geometry, read_msh
 from .gmsh_views import read_views
+from .guarding import guarded, seconds_to_read
 from .medit_files import read_medit
 from .meshio_files import read_binary_medit
 from .signatures import Format, format_of, starts_with_three_counts
@@ -77,7 +76,7 @@ def read_raw(path: Path, h: float | None = None, cells: str = "simplex", curved:
     """The cells and the fields of a file, at its last time. `h`, `cells` and `curved` are for a geometry."""
     if path.suffix.lower() in GEOMETRY_SUFFIXES and not path.is_dir():
         read_bytes(path, MAX_MESH_BYTES)
-        return _guarded(path, None, mesh_geometry, path.absolute(), h, cells, curved)
+        return guarded(path, partial(mesh_geometry, path.absolute(), h, cells, curved), MESHING_SECONDS)
     kind = format_of(path)
     if path.is_dir():
         return read_dat_folder(path)
@@ -110,27 +109,6 @@ def _size(path: Path) -> int:
     return size
 
 
-def _guarded(path: Path, size: int | None, reader: Callable[..., RawMesh], *arguments: Any) -> RawMesh:
-    """Runs a reader in its own process, with time and memory for `size` bytes, or else with the time for meshing."""
-    seconds = MESHING_SECONDS if size is None else 20 + size / 2**20  # to start, and one more for each megabyte
-    try:
-        return isolated(_refusing, path, size, reader, arguments, timeout=seconds)
-    except ProcessError as error:
-        if error.signal and error.signal == getattr(signal, "SIGALRM", None):
-            raise InputError(f"{path}: gmsh did not finish in ample time; does the boundary cross itself?") from None
-        raise InputError(f"{path}: the file may be damaged: its reader {error}") from None
-
-
-def _refusing(path: Path, size: int | None, reader: Callable[..., RawMesh], arguments: tuple[Any, ...]) -> RawMesh:
-    if size is not None:
-        cap_memory(2**30 + 100 * size)  # whatever its header claims, a mesh needs no more than this
-    try:
-        return reader(*arguments)
-    except InputError as error:
-        raise InputError(str(error) if path.name in str(error) else f"{path}: {error}") from None
-    except MemoryError:
-        raise InputError(f"{path}: its header claims more data than memory can hold") from None
-    except Exception as error:  # none of the libraries has one error type for a bad file
-        raise InputError(
-            f"{path}: cannot be read, and may be damaged or cut short: {error or type(error).__name__}"
-        ) from None
+def _guarded(path: Path, size: int, reader: Callable[..., RawMesh], *arguments: Any) -> RawMesh:
+    # Whatever its header claims, a mesh needs no more memory than this.
+    return guarded(path, partial(reader, *arguments), seconds_to_read(size), 2**30 + 100 * size)

@@ -14,7 +14,7 @@ from vtkmodules.vtkFiltersCore import vtkAppendFilter
 from vtkmodules.vtkFiltersSources import vtkCellTypeSource, vtkPlaneSource
 
 from femverify.cases import InputError
-from femverify.solver.formats import mesh_files
+from femverify.solver.formats import guarding
 from femverify.solver.formats.mesh_files import files_of, holds_mesh, read_raw
 from femverify.solver.meshes.geometry import measures
 from femverify.solver.meshes.raw_mesh import mesh_of
@@ -24,8 +24,8 @@ SLOPE = np.array([1.0, 2, 4])
 
 @pytest.fixture(autouse=True)
 def in_this_process(monkeypatch):
-    monkeypatch.setattr(mesh_files, "isolated", lambda function, *arguments, timeout: function(*arguments))
-    monkeypatch.setattr(mesh_files, "cap_memory", lambda more: None)
+    monkeypatch.setattr(guarding, "isolated", lambda function, *arguments, timeout: function(*arguments))
+    monkeypatch.setattr(guarding, "cap_memory", lambda more: None)
 
 
 def filled(data):

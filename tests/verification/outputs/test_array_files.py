@@ -12,7 +12,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from femverify.cases import InputError
-from femverify.verification.outputs.arrays.array_files import holds_arrays, read_arrays, read_fields
+from femverify.verification.outputs.arrays.array_files import holds_arrays, read_fields
 from femverify.verification.outputs.arrays.octave_text import parse_octave
 from femverify.verification.outputs.field_names import Wanted
 
@@ -213,3 +213,8 @@ def test_what_octave_writes(tmp_path, option):
 def test_files_from_other_programs(file, name):
     points, values = read_arrays(SHARED / "solutions" / file, name, 2)
     assert values == pytest.approx(np.exp(points[:, 0]) * np.sin(2 * points[:, 1] + 1), abs=1e-3)
+
+
+def read_arrays(path, name, dim):
+    ((found,),) = read_fields(path, [Wanted(stated=() if name is None else (name,))], dim)
+    return found.points, found.values

@@ -25,12 +25,6 @@ def holds_arrays(path: Path) -> bool:
     return reader_of(path) is not None
 
 
-def read_arrays(path: Path, name: str | None, dim: int) -> tuple[np.ndarray, np.ndarray]:
-    """The points (n, dim) and values (n,) of the scalar array `name`, or of the only one."""
-    ((found,),) = read_fields(path, [Wanted(stated=() if name is None else (name,))], dim)
-    return found.points, found.values
-
-
 def read_fields(path: Path, wanted: Collection[Wanted], dim: int) -> list[list[Sampled]]:
     """The components of each field, at points with `dim` coordinates or more.
 

@@ -5,6 +5,7 @@ import re
 import zipfile
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -12,8 +13,7 @@ import numpy as np
 
 from ....cases.errors import InputError
 from ....cases.text import decode, read_bytes
-from ....solver.limits import cap_memory
-from ....solver.processes import ProcessError, isolated
+from ....solver.formats.guarding import guarded, refusing, seconds_to_read
 from .octave_text import RANGES, VARIABLE, expanded_range, parse_octave
 
 _MAX_BYTES = 2**30
@@ -80,28 +80,9 @@ def load_arrays(path: Path) -> Arrays:
     if reader is None:
         raise InputError(f"{path}: this is no file of arrays from NumPy, MATLAB, Octave or HDF5")
     if reader not in (_mat, _hdf5):
-        return _refusing(reader, data, path)
+        return refusing(path, partial(reader, data))
     # A damaged file can crash these compiled readers.
-    try:
-        return isolated(_capped, reader, data, path, timeout=20 + len(data) / 2**20)
-    except ProcessError as error:
-        raise InputError(f"{path}: the file may be damaged: its reader {error}") from None
-
-
-def _capped(reader: Callable[[bytes], Arrays], data: bytes, path: Path) -> Arrays:
-    cap_memory(2 * _MAX_BYTES + 10 * len(data))
-    return _refusing(reader, data, path)
-
-
-def _refusing(reader: Callable[[bytes], Arrays], data: bytes, path: Path) -> Arrays:
-    try:
-        return reader(data)
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
-    except MemoryError:
-        raise InputError(f"{path}: its header claims more data than memory can hold") from None
-    except Exception as error:  # none of these libraries has one error type for a bad file
-        raise InputError(f"{path}: cannot be read, and may be damaged or cut short: {error}") from None
+    return guarded(path, partial(reader, data), seconds_to_read(len(data)), 2 * _MAX_BYTES + 10 * len(data))
 
 
 def _numeric(name: str, array: Any) -> Named:
