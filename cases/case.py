@@ -10,7 +10,6 @@ import pydantic
 import sympy
 from pydantic import model_validator
 
-from .condition_kinds import DATA_KEYS, Kind
 from .errors import InputError, suggestion
 from .formulas.grammar import (
     COORDINATES,
@@ -30,10 +29,12 @@ from .formulas.grammar import (
 )
 from .sections import (
     DATA,
+    DATA_KEYS,
     Boundary,
     Equation,
     EquationOrFormula,
     FieldTable,
+    Kind,
     Meshes,
     Method,
     Solver,

@@ -6,11 +6,10 @@ from typing import Protocol
 
 import sympy
 
-from .condition_kinds import Kind
 from .errors import suggestion
 from .formulas.field import Field
 from .formulas.grammar import NORMAL
-from .sections import SideRule
+from .sections import Kind, SideRule
 from .system import System
 from .values import CaseError, Place
 

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Mapping
+from enum import StrEnum
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
@@ -9,7 +10,6 @@ import pydantic
 import sympy
 from pydantic import BeforeValidator, PlainValidator, WrapValidator, model_validator
 
-from .condition_kinds import DATA_KEYS, Kind
 from .errors import InputError
 from .formulas.grammar import (
     COORDINATES,
@@ -49,6 +49,47 @@ def _equation(value: Any, as_table: Callable[[Any], Equation]) -> Equation | Exp
 
 # Pydantic checks a table as an `Equation`, and the wrapper takes anything else as a formula.
 EquationOrFormula = Annotated[Equation, WrapValidator(_equation), pydantic.PlainSerializer(repr)]
+
+
+class Kind(StrEnum):
+    """Its value is its word in case files, in the record, and in the names of `derive`."""
+
+    DIRICHLET = "dirichlet"
+    NEUMANN = "neumann"
+    ROBIN = "robin"
+    SLIP = "slip"
+
+    def __repr__(self) -> str:
+        return repr(self.value)
+
+    @property
+    def fixes_all(self) -> bool:
+        """Whether it gives the field's own value."""
+        return self is Kind.DIRICHLET
+
+    @property
+    def is_natural(self) -> bool:
+        """Whether it gives the flux of every component."""
+        return self in (Kind.NEUMANN, Kind.ROBIN)
+
+    @property
+    def has_coefficient(self) -> bool:
+        """Whether the weak form has a term on this side."""
+        return self is Kind.ROBIN
+
+    @property
+    def keys(self) -> tuple[str, ...]:
+        """Those that a side of this kind may have in a case."""
+        return (Kind.ROBIN, Kind.NEUMANN) if self.has_coefficient else (self,)
+
+    def of_component(self, is_fixed: bool) -> "Kind":
+        if self is Kind.SLIP:
+            return Kind.DIRICHLET if is_fixed else Kind.NEUMANN
+        return self
+
+
+DATA_KEYS = (Kind.DIRICHLET.value, Kind.NEUMANN.value)
+"""Under which a side's data stand."""
 
 
 def _side_kind(value: Any) -> str:

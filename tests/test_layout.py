@@ -15,7 +15,7 @@ from conftest import ROOT
 LAYERS = ["cases", "solver", "verification", "reports", "app"]
 FLOORS = {
     "cases": [
-        "errors lazy names text condition_kinds",
+        "errors lazy names text",
         "formulas",
         "values sections case loading system conditions scalar_form second_order problem named_formulas",
     ],

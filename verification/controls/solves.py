@@ -10,13 +10,13 @@ from ...cases.problem import Problem, has_coefficients
 from ...solver.meshes.geometry import measures
 from ...solver.meshes.mesh import Mesh
 from ..errors.by_field import own
+from ..errors.differences import compared
 from ..errors.measured import Measured, Solved
 from ..measures import H1
 from ..outputs.output import mesh_under
 from ..record import SAME_SIZE
 from ..studies.levels import Failure, Step
 from ..studies.study import Study
-from .comparing import compared
 
 _SAME_MESH = 1e-4
 

@@ -1,4 +1,4 @@
-"""Norms of the difference between a field's solutions on two levels, whose meshes need not be nested."""
+"""The difference between the solutions of two levels, whose meshes need not be nested."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -6,16 +6,19 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ...cases.errors import InputError
 from ...solver.fem.components import weighted
 from ...solver.fem.sampling import Sampler
 from ...solver.fem.solution import Solution
 from ...solver.meshes.geometry import Patch, patches
 from ...solver.meshes.mesh import grid_lines
-from ..measures import Sample, Tally
+from ..measures import LINF, Sample, Tally
 from ..outputs.output import Components, as_point_values, functions_of
 from ..outputs.point_values import PointValues
 from ..record import ErrorMap, Peak
+from ..studies.study import Study
 from .discrete_norms import discrete_norms
+from .measured import Measured, Solved
 from .norms import side_near
 from .pictures import error_map
 
@@ -115,3 +118,26 @@ def _restricted(fine: PointValues, coarse: PointValues) -> np.ndarray:
         factors = np.moveaxis(spline.c, 0, d)
         knots.append(spline.t)
     return NdBSpline(tuple(knots), factors, degrees, extrapolate=True)(coarse.points)
+
+
+def compared(study: Study, coarse: Solved, fine: Solved) -> Measured:
+    """Measuring took the exact solution for zero, so the errors that it gave are the norms of the solution."""
+    case, errors, sizes, found = study.case, {}, dict(fine.level.exact_norms), {}
+    for name, components in fine.fields.items():
+        part = study.of_field(name)
+        found[name] = difference(coarse.fields[name], components, name in fine.free, case.axisymmetric)
+        errors |= {part.norm_name(norm): value for norm, value in found[name].norms.items()}
+        sizes[LINF.of(part.field)] = max(float(np.abs(own.values).max()) for own in components)
+        sizes[part.norm_name("variation")] = max(float(np.ptp(own.values)) for own in components)
+    if not any(own.values.any() for components in fine.fields.values() for own in components):
+        raise InputError(f"{case.name}: the solution is zero everywhere, which shows nothing; give it some data")
+
+    def relative(name: str) -> float:
+        return (found[name].norms[LINF.name] or 0) / (sizes[LINF.of(study.of_field(name).field)] or 1)
+
+    worst = found[max(found, key=relative)]
+    changes = {"errors": errors, "exact_norms": sizes, "coarser_h": coarse.level.h}
+    changes |= {"peak": worst.peak, "error_map": worst.error_map}
+    return fine.level.model_copy(
+        update=changes | {"peaks": {name: own.peak for name, own in found.items() if case.fields}}
+    )

@@ -7,11 +7,10 @@ import numpy as np
 import sympy
 
 from ...cases.case import Case, given_data, written_equation, written_source
-from ...cases.condition_kinds import DATA_KEYS
 from ...cases.formulas.field import Field, is_zero
 from ...cases.formulas.grammar import spelt
 from ...cases.problem import Problem, exact_solution, has_coefficients
-from ...cases.sections import Equation
+from ...cases.sections import DATA_KEYS, Equation
 from ...cases.system import system_of
 from ...cases.values import Place
 from ...solver.meshes.geometry import block_nodes, measures
@@ -104,7 +103,7 @@ def _coefficients(study: Study, problem: Problem) -> Statement:
         if texts:
             rows_and_columns = (*field.shape, 1, 1)[:2]
             formulas[name] = np.reshape(texts, rows_and_columns).tolist()
-    boundary = {name: condition.kind for name, condition in problem.boundary.items()}
+    boundary = {name: condition.kind.value for name, condition in problem.boundary.items()}
     return Statement(formulas=formulas, boundary=boundary, time_order=problem.time.order if problem.time else 0)
 
 

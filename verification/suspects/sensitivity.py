@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -17,7 +17,7 @@ from ..controls.level_errors import judge_levels
 from ..errors.by_field import own, own_level
 from ..errors.measured import Measured
 from ..errors.measuring import measure
-from ..measures import L2, Sample, Tally
+from ..measures import Sample, Tally
 from ..studies.levels import Step
 from ..studies.study import Study
 from ..studies.theory import expected_orders
@@ -35,31 +35,12 @@ that of the other sign."""
 
 
 @dataclass(frozen=True)
-class _Sampled:
-    """A function at Gauss points: `values` (component, point) and `gradients` (entry, point)."""
-
-    values: np.ndarray
-    gradients: np.ndarray
-    weights: np.ndarray
-
-    def plus(self, factor: float, other: "_Sampled") -> "_Sampled":
-        return _Sampled(self.values + factor * other.values, self.gradients + factor * other.gradients, self.weights)
-
-    @property
-    def l2(self) -> float:
-        return self.norms()[L2.name] or 0
-
-    def norms(self) -> dict[str, float | None]:
-        return Tally().add(Sample(self.values, self.weights.dot, self.gradients[None])).norms()
-
-
-@dataclass(frozen=True)
 class _Rung:
     mesh: Mesh
     problem: Problem
     solution: Mapping[str, Sequence[Solution]]
     level: Measured
-    errors: Mapping[str, _Sampled]
+    errors: Mapping[str, Sample]
 
 
 class Sensitivity:
@@ -71,7 +52,7 @@ class Sensitivity:
         theory = {norm: order for norm, (order, _) in expected_orders(study, self._rungs[0].level).items()}
         self._expected = {}
         for name in self._rungs[0].solution:
-            sampled = self._rungs[0].errors[name].norms()
+            sampled = Tally().add(self._rungs[0].errors[name]).norms()
             wanted = {norm: order for norm, order in own(study.of_field(name), theory).items() if norm in sampled}
             # A norm that passes only with the help of a control cannot show a fault by itself.
             orders = self._orders(name, [rung.errors[name] for rung in self._rungs], wanted) if wanted else {}
@@ -88,24 +69,24 @@ class Sensitivity:
         responses = [self._response(rung, name, term) for rung in self._rungs]
         finest = self._rungs[-1].errors
         ratios = [(finest[own].l2, responses[-1][own].l2) for own in self._expected]
-        start = _FIRST_SHARE * min(error / response if response else math.inf for error, response in ratios)
+        start = _FIRST_SHARE * min(math.sqrt(error / response) if response else math.inf for error, response in ratios)
         low, high = sorted(self._first_shown(responses, sign * max(start, 1e-16)) for sign in (1, -1))
         return min(high, _LOPSIDED * low) if low < math.inf else None
 
-    def _first_shown(self, responses: Sequence[Mapping[str, _Sampled]], fault: float) -> float:
+    def _first_shown(self, responses: Sequence[Mapping[str, Sample]], fault: float) -> float:
         while abs(fault) <= 1:
             for name, expected in self._expected.items():
                 pairs = zip(self._rungs, responses, strict=True)
-                errors = [rung.errors[name].plus(fault, response[name]) for rung, response in pairs]
+                errors = [_plus(rung.errors[name], fault, response[name]) for rung, response in pairs]
                 if not all(self._orders(name, errors, expected).values()):
                     return abs(fault)
             fault *= _GROWTH
         return math.inf
 
-    def _orders(self, name: str, errors: Sequence[_Sampled], expected: Mapping[str, float]) -> dict[str, bool]:
+    def _orders(self, name: str, errors: Sequence[Sample], expected: Mapping[str, float]) -> dict[str, bool]:
         part = self._study.of_field(name)
         levels = [own_level(part, rung.level) for rung in self._rungs]
-        orders = judge_levels(part, levels, [error.norms() for error in errors], expected)
+        orders = judge_levels(part, levels, [Tally().add(error).norms() for error in errors], expected)
         return {norm: order.status.ok for norm, order in orders.items()}
 
     def _rung(self, step: Step, mesh: Mesh) -> _Rung:
@@ -117,7 +98,7 @@ class Sensitivity:
         errors = {name: _sampled(problem, name, own, exacts[name]) for name, own in solution.items()}
         return _Rung(mesh, problem, solution, level, errors)
 
-    def _response(self, rung: _Rung, name: str, term: Term) -> dict[str, _Sampled]:
+    def _response(self, rung: _Rung, name: str, term: Term) -> dict[str, Sample]:
         problem = planted(self._study, rung.problem, rung.mesh, name, term, 1 + _PROBE)
         responses = {}
         for field, changed in solve_by_component(problem, rung.mesh, self._study.element).items():
@@ -127,7 +108,14 @@ class Sensitivity:
         return responses
 
 
-def _sampled(problem: Problem, name: str, components: Sequence[Solution], less: Field | None) -> _Sampled:
+def _plus(e: Sample, factor: float, other: Sample) -> Sample:
+    assert e.gradient is not None and other.gradient is not None
+    return replace(
+        e, values=e.values + np.multiply(factor, other.values), gradient=e.gradient + factor * other.gradient
+    )
+
+
+def _sampled(problem: Problem, name: str, components: Sequence[Solution], less: Field | None) -> Sample:
     """The function, `less` an exact one."""
     space, values, gradients, weights = components[0].space, [], [], []
     for p in patches(space.mesh, 2 * space.degree + 2):
@@ -143,4 +131,4 @@ def _sampled(problem: Problem, name: str, components: Sequence[Solution], less: 
     u, w = np.hstack(values), np.concatenate(weights)
     if problem.fields[name].up_to_constant:
         u -= (u @ w / w.sum())[:, None]
-    return _Sampled(u, np.hstack(gradients), w)
+    return Sample(u, w.dot, np.hstack(gradients)[None])
