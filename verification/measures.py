@@ -79,7 +79,7 @@ class Norm:
     seminorm: bool = False
     """Whether it has the derivatives alone."""
     leading: bool = False
-    """Whether reports show it first."""
+    """Whether reports show it first, and the overview even where it passes."""
     bound: str | None = None
     """The norm that it never exceeds, and is judged by."""
     part_of: tuple[str, ...] = ()

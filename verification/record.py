@@ -282,7 +282,8 @@ class StudyResult(Entry):
     @property
     def key(self) -> Hashable:
         """What a study shares with itself in another record, and with its namesakes from other files or tests."""
-        return self.case, self.element, frozenset(self.parameters.items()), frozenset(self.options.items())
+        # Release 0.2 wrote P1 where nobody had named an element.
+        return self.case, self.element or "P1", frozenset(self.parameters.items()), frozenset(self.options.items())
 
     @pydantic.model_validator(mode="after")
     def _orders_fit_the_levels(self) -> Self:

@@ -6,21 +6,20 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from ...cases.errors import InputError
-from ..errors.by_field import own, own_level, parts_of
+from ..errors.by_field import parts_of
 from ..errors.measured import Measured
-from ..measures import ITERATION, LINF, SCALED
+from ..measures import H1, LINF, SCALED
 from ..record import SAME_SIZE, Level, Order, Status, StudyResult, bound_of
 from ..studies.levels import Step
 from ..studies.obstacles import unstable_pair
 from ..studies.study import Study
-from ..studies.theory import expected_orders
-from ..verdicts.diagnosis import locate, suspect_measurement
-from ..verdicts.iteration import DIAGNOSIS, judge_iteration
+from ..verdicts.diagnosis import locate
+from ..verdicts.iteration import DIAGNOSIS
 from ..verdicts.judge import verdict_of
 from .controls import CONTROLS
 from .finding import Finding, Ruling
 from .layout_rules import as_laid_out
-from .level_errors import error_share, judge_levels
+from .level_errors import error_share, orders_of
 from .solves import Solves
 
 _SLOWEST_FOR_ESTIMATE = 0.2
@@ -60,35 +59,25 @@ def conclude(solves: Solves) -> Conclusion:
         conclusion = _through_controls(finding, result)
         _estimate_errors(finding, result)
     result.levels = [level.recorded() for level in levels]
-    if result.dim and not result.status.ok and (pair := unstable_pair(solves.study, result.dim)):
+    are_functions = bool(levels) and all(
+        H1.of(part.field) in levels[-1].errors for part in parts_of(study, levels[-1].errors)
+    )
+    if not (study.names_element or are_functions):
+        result.element = None
+    if are_functions and result.dim and not result.status.ok and (pair := unstable_pair(study, result.dim)):
         result.diagnosis = f"{result.diagnosis}\n{pair}, unless the method stabilises it.".lstrip()
     return conclusion
 
 
 def _by_the_rule(study: Study, levels: list[Measured], solves: Solves) -> Finding:
     """How the problem amplifies round-off costs a solve, so only a study that does not pass without it gets that."""
-    orders = _orders(study, levels)
+    orders = orders_of(study, levels)
     passes = all(order.status.ok or bound_of(orders, norm) for norm, order in orders.items())
     if not passes and study.refinement.has_order and solves.amplification is not None:
         for level in levels:
             level.amplification = solves.amplification * (study.element.degree / (level.mesh_h or level.h)) ** 2
-        orders = _orders(study, levels)
+        orders = orders_of(study, levels)
     return Finding(study, levels, orders, solves)
-
-
-def _orders(study: Study, levels: Sequence[Measured]) -> dict[str, Order]:
-    theory, orders = expected_orders(study, levels[0]), {}
-    for part in parts_of(study, theory):
-        expected = {norm: order for norm, (order, _) in own(part, theory).items()}
-        of_part = [own_level(part, level) for level in levels]
-        judged = judge_levels(part, of_part, [level.errors for level in of_part], expected)
-        if any(level.self_measured for level in levels):
-            suspect_measurement(judged)
-        orders |= {part.norm_name(norm): order for norm, order in judged.items()}
-    for norm, order in orders.items():
-        _, order.reason = theory[norm]
-    iteration = judge_iteration(levels, study.options.get("nonlinear", "newton"))
-    return orders | ({ITERATION: iteration} if iteration else {})
 
 
 def _through_controls(finding: Finding, result: StudyResult) -> Conclusion:
@@ -96,7 +85,7 @@ def _through_controls(finding: Finding, result: StudyResult) -> Conclusion:
     result.orders, parts = dict(finding.orders), finding.parts
     result.message = verdict_of(result.orders).message
     by_field: dict[str | None, Sequence[str]] = {}
-    final = False
+    final, remark = False, ""
     for control in CONTROLS:
         if final or control.reference not in (None, finding.study.reference):
             continue
@@ -108,9 +97,11 @@ def _through_controls(finding: Finding, result: StudyResult) -> Conclusion:
                 return Conclusion(result, wanted=ruling)
             _apply(ruling, subject.orders, control.name)
             result.controls = list(dict.fromkeys([*result.controls, control.name]))
-            final = ruling.final and finding.status != Status.FAIL
+            final = ruling.final and (finding.status != Status.FAIL or ruling.status == Status.FAIL)
             if control.by_field:
                 result.message, by_field[subject.study.field] = verdict_of(result.orders).message, ruling.diagnosis
+            elif ruling.status == Status.FAIL:
+                remark = " ".join(ruling.diagnosis)
             else:
                 result.diagnosis = " ".join(ruling.diagnosis)
     result.status = finding.status
@@ -118,7 +109,8 @@ def _through_controls(finding: Finding, result: StudyResult) -> Conclusion:
         part.study.field: by_field.get(part.study.field) or (part.causes if part.failed else ()) for part in parts
     }
     result.diagnosis = result.diagnosis or _joined(diagnoses) or (DIAGNOSIS if result.status == Status.FAIL else "")
-    return Conclusion(result, final=final)
+    result.diagnosis = "\n".join(filter(None, [result.diagnosis, remark]))
+    return Conclusion(result, final=final and result.status != Status.FAIL)
 
 
 def _apply(ruling: Ruling, orders: Mapping[str, Order], control: str) -> None:

@@ -3,22 +3,30 @@
 import math
 
 from ..record import Order, Status, StudyResult
+from ..verdicts.evidence import SETTLED
 
-_CONFIRM_BELOW = 5000
-"""Theory promises an order only once h is small, so a failure on fewer unknowns than this gets another level."""
 _CONFIRM_SWINGING_BELOW = 50_000
 """Rates that rose and fell again, as around a resonance, get levels up to this many unknowns."""
+_BEYOND_LEVELS = ("blow-up", "zero", "out of scale")
+"""No finer level takes these back."""
 _SWING = 0.5
 
 
-def needs_finer(result: StudyResult, added: int) -> bool:
+def needs_finer(result: StudyResult, has_failed_before: bool) -> bool:
+    """A failure must survive a further level, unless its rates have settled."""
     if result.status != Status.FAIL:
-        # No finer level takes back a blow-up or a zero on a coarse one.
-        return any(order.pattern not in ("blow-up", "zero") for order in result.orders.values() if not order.status.ok)
-    dofs = result.levels[-1].dofs or math.inf
-    if any(_swings(order) for order in result.orders.values() if order.status == Status.FAIL):
-        return dofs < _CONFIRM_SWINGING_BELOW
-    return dofs < _CONFIRM_BELOW and not added
+        return any(order.pattern not in _BEYOND_LEVELS for order in result.orders.values() if not order.status.ok)
+    failed = [order for order in result.orders.values() if order.status == Status.FAIL]
+    if any(map(_has_settled, failed)):
+        return False
+    swings = any(map(_swings, failed)) and (result.levels[-1].dofs or math.inf) < _CONFIRM_SWINGING_BELOW
+    return swings or not has_failed_before
+
+
+def _has_settled(order: Order) -> bool:
+    """Two rates agree too often by chance, so it takes three. An iteration has none, and no level would change it."""
+    rates = [rate for rate in order.rates[-3:] if rate is not None]
+    return not order.rates or (len(rates) == 3 and max(rates) - min(rates) < SETTLED)
 
 
 def _swings(order: Order) -> bool:

@@ -6,16 +6,18 @@ Each is a function of a `Finding`, and changes nothing itself. `CONTROLS` lists 
 import math
 
 from ..measures import L2, LINF, NORMS, norm_named
+from ..outputs.output import mesh_around
 from ..record import Status, bound_of, worst
 from ..references import EXACT, LEVEL_BEFORE
 from ..studies.admissibility import why_not_unique
 from ..studies.levels import with_other_refined
 from ..studies.obstacles import why_corner_is_to_blame, why_out_of_reach
 from ..studies.stability import instability
-from . import interpolant
+from . import built_in, interpolant, roughness
 from .finding import Answer, Control, Finding, Ruling
 from .interpolant import MATTERS, may_be_mesh_noise, missing_interpolants
 from .layout_rules import why_flattered, why_lagging
+from .tolerance import solver_tolerance
 
 _UNSTABLE = 3
 """A constant of stability matters from this size on."""
@@ -61,26 +63,40 @@ def _flattering_layout(f: Finding) -> Answer:
 
 def _corner(f: Finding) -> Answer:
     """Once an order is plainly lost, in a case whose solution is not known to be smooth."""
-    mesh = f.solves.first_mesh or next(iter(f.solves.meshes), None)
-    if not (f.failed and f.study.refinement.changes_mesh and mesh):
+    if not (f.failed and f.study.refinement.changes_mesh):
         return None
+    mesh = f.solves.first_mesh or mesh_around(f.solves.kept[-1].fields)
     peaks = [part.levels[-1].peak for part in f.parts if not part.status.ok]
-    why = why_corner_is_to_blame([peak.point for peak in peaks if peak], mesh, f.levels[-1].h)
+    why = why_corner_is_to_blame([peak.point for peak in peaks if peak], mesh, f.levels[-1].h) if mesh else ""
     return f.doubt(why) if why else None
 
 
+def _rough_problem(f: Finding) -> Answer:
+    """A study that is only in doubt is told the cause too, and still gets its finer levels."""
+    if f.status.ok or not f.solves.setting:
+        return None
+    (problem, first), finest = f.solves.setting, f.levels[-1]
+    meshes = f.solves.meshes or [first]
+    short = {norm: f.orders[norm] for norm in f.failed} or {n: own for n, own in f.orders.items() if not own.status.ok}
+    why = (
+        roughness.step_in_formulas(f.study, meshes[-1], finest.peak and finest.peak.point, finest.mesh_h or finest.h)
+        or roughness.sudden_start(problem, first)
+        or roughness.straight_cells(short, meshes)
+    )
+    return f.doubt(why, final=bool(f.failed)) if why else None
+
+
 def _out_of_reach(f: Finding) -> Answer:
-    mesh = f.solves.first_mesh
-    why = why_out_of_reach(f.study, f.solves.problem, mesh) if f.failed and mesh else ""
+    why = why_out_of_reach(f.study, *f.setting) if f.setting else ""
     return f.doubt(why) if why else None
 
 
 def _other_solution(f: Finding) -> Answer:
     """For equations that may have several solutions, if the error is as large as the solution."""
-    finest, mesh = f.levels[-1], f.solves.first_mesh
+    finest = f.levels[-1]
     largest = {norm: error or 0 for norm, error in finest.errors.items() if norm.endswith(LINF.name)}
     is_far = any(error > MATTERS * (finest.exact_norms.get(norm) or math.inf) for norm, error in largest.items())
-    why = why_not_unique(f.study, f.solves.problem, mesh) if f.failed and is_far and mesh else ""
+    why = why_not_unique(f.study, *f.setting) if is_far and f.setting else ""
     return f.doubt(why) if why else None
 
 
@@ -101,11 +117,11 @@ def _stability(f: Finding) -> Answer:
 
     Finer levels would not settle a study that locks, so one that is only in doubt is told at once too.
     """
-    finest, mesh = f.levels[-1], f.solves.first_mesh
+    finest = f.levels[-1]
     may_lock = f.status == Status.INCONCLUSIVE and f.study.case.fields
-    if not (mesh and (f.failed or may_lock)):
+    if not ((f.failed or may_lock) and f.solves.setting):
         return None
-    found = instability(f.study, f.solves.problem, mesh, finest.h)
+    found = instability(f.study, *f.solves.setting, finest.h)
     if found.constant < _UNSTABLE or not (f.failed or (found.locks and found.excused > _LOCKS_FOR_LONG)):
         return None
     excuse = f"Here {found.cause}, so a sound solver need not show its order yet"
@@ -125,11 +141,15 @@ CONTROLS = (
     Control("mesh noise", interpolant.mesh_noise, by_field=True, reference=EXACT),
     Control("wavering", _wavering, by_field=True, reference=LEVEL_BEFORE),
     Control("lagging direction", _lagging_direction),
+    Control("tolerance", solver_tolerance, by_field=True),
     Control("interpolant", interpolant.resolution, by_field=True, reference=EXACT),
     Control("flattering layout", _flattering_layout),
-    Control("corner", _corner, reference=LEVEL_BEFORE),
     Control("out of reach", _out_of_reach),
     Control("other solution", _other_solution, reference=EXACT),
     Control("other error", _other_error, reference=EXACT),
+    Control("built-in passes", built_in.passes),
+    Control("corner", _corner, reference=LEVEL_BEFORE),
+    Control("rough problem", _rough_problem, reference=LEVEL_BEFORE),
     Control("stability", _stability),
+    Control("built-in falls short", built_in.falls_short_alike),
 )

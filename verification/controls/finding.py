@@ -3,6 +3,8 @@
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 
+from ...cases.problem import Problem
+from ...solver.meshes.mesh import Mesh
 from ..errors.by_field import own, own_level, parts_of
 from ..errors.measured import Measured
 from ..measures import ITERATION
@@ -50,6 +52,11 @@ class Finding:
         in_time = _IN_TIME if self.study.case.time else ""
         return (*causes_of(self.study, self.orders), in_time, locate(self.levels))
 
+    @property
+    def setting(self) -> tuple[Problem, Mesh] | None:
+        """Of a study that fails."""
+        return self.solves.setting if self.failed else None
+
     def lacks(self, steps: Iterable[Step | None]) -> list[Step]:
         """Those that are not solved yet. A control returns them, and is asked again once they are."""
         return [step for step in steps if step and step not in self.solves.outcomes]
@@ -61,7 +68,10 @@ class Finding:
 
 @dataclass(frozen=True)
 class Ruling:
-    """A new `status` for some `norms`, with the sentences that explain it."""
+    """A new `status` for some `norms`, with the sentences that explain it.
+
+    Those that uphold the failure of a whole study are added to its diagnosis, and any others replace it.
+    """
 
     status: Status
     norms: Sequence[str]
@@ -70,7 +80,7 @@ class Ruling:
     patterns: Mapping[str, str] = field(default_factory=dict)
     """By norm. These norms take the `message` in place of the rule's."""
     final: bool = False
-    """Whether no other control and no finer level could add to it."""
+    """Whether no other control could add to it; nor, unless it is a failure, a finer level."""
 
 
 Answer = Ruling | list[Step] | None

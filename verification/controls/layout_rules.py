@@ -51,6 +51,9 @@ def as_laid_out(study: Study, solved: Sequence[Measured]) -> tuple[Study, list[M
     study, levels, notes = _with_elements_shown(study, list(solved))
     if not study.refinement.changes_mesh:
         return study, levels, notes
+    if _are_probes(levels):
+        levels = [level.model_copy(update={"h": level.requested_h}) for level in levels]
+        notes.append("The values lie at the same points on every level, so h is the size that the mesh was asked for.")
     flattened = {tuple(t is None for t in level.layout.thickness) for level in levels}
     if len(flattened) > 1:
         levels = [_with_thickness(level) for level in levels]
@@ -64,6 +67,14 @@ def as_laid_out(study: Study, solved: Sequence[Measured]) -> tuple[Study, list[M
             "h follows the direction that is refined most."
         )
     return study, levels, notes
+
+
+def _are_probes(levels: Sequence[Measured]) -> bool:
+    """Values at points that stay put while the meshes change. A solver that ignores its mesh then shows a plateau."""
+    at_points = all(level.cells is None and level.requested_h for level in levels)
+    return at_points and len({(level.h, level.dofs) for level in levels}) == 1 < len(
+        {level.mesh_fingerprint for level in levels}
+    )
 
 
 def _with_thickness(level: Measured) -> Measured:

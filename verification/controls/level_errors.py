@@ -2,14 +2,18 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
+from ..errors.by_field import own, own_level, parts_of
 from ..errors.measured import Measured
-from ..measures import ENERGY, H1, H1SEMI, L2, LINF, NORMS, norm_named
+from ..measures import ENERGY, H1, H1SEMI, ITERATION, L2, LINF, NORMS, norm_named
 from ..record import Level, Order
 from ..studies.study import Study
-from ..verdicts.diagnosis import likely_causes
+from ..studies.theory import expected_orders
+from ..verdicts.diagnosis import likely_causes, suspect_measurement
 from ..verdicts.exponential import causes_in_degree, judge_in_degree
 from ..verdicts.floors import Floor, estimated_floor, stated_floor
+from ..verdicts.iteration import judge_iteration
 from ..verdicts.judge import judge_norms
 from .layout_rules import are_remeshed
 
@@ -84,7 +88,9 @@ def _floor(study: Study, finest: Level, norm: str) -> Floor:
     pointwise = estimated_floor(
         sizes.get(LINF.name) or 0, finest.precision or "double", sizes.get("variation") or 0, amplification
     )
-    return pointwise.times(_norm_of_noise(norm, finest, nodes_across))
+    floor = pointwise.times(_norm_of_noise(norm, finest, nodes_across))
+    # A solver's own norms may be relative ones.
+    return replace(floor, ceiling=max(floor.ceiling, 1)) if finest.self_measured else floor
 
 
 def _norm_of_noise(norm: str, level: Level, nodes_across: float) -> float:
@@ -93,3 +99,19 @@ def _norm_of_noise(norm: str, level: Level, nodes_across: float) -> float:
     energy, seminorm = level.errors.get(ENERGY.name), level.errors.get(H1SEMI.name)
     # The energy has the units of the coefficients, which the errors themselves show.
     return noise * energy / seminorm if norm == ENERGY.name and energy and seminorm else noise
+
+
+def orders_of(study: Study, levels: Sequence[Measured]) -> dict[str, Order]:
+    """The rule's finding on a whole study."""
+    theory, orders = expected_orders(study, levels[0]), {}
+    for part in parts_of(study, theory):
+        expected = {norm: order for norm, (order, _) in own(part, theory).items()}
+        of_part = [own_level(part, level) for level in levels]
+        judged = judge_levels(part, of_part, [level.errors for level in of_part], expected)
+        if any(level.self_measured for level in levels):
+            suspect_measurement(judged)
+        orders |= {part.norm_name(norm): order for norm, order in judged.items()}
+    for norm, order in orders.items():
+        _, order.reason = theory[norm]
+    iteration = judge_iteration(levels, study.options.get("nonlinear", "newton"))
+    return orders | ({ITERATION: iteration} if iteration else {})

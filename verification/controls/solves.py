@@ -1,6 +1,7 @@
 """What has been solved for a study, and the levels that follow from it."""
 
 import math
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import pairwise
@@ -13,7 +14,7 @@ from ..errors.by_field import own
 from ..errors.differences import compared
 from ..errors.measured import Measured, Solved
 from ..measures import H1
-from ..outputs.output import mesh_under
+from ..outputs.output import mesh_around, mesh_under
 from ..record import SAME_SIZE
 from ..studies.levels import Failure, Step
 from ..studies.study import Study
@@ -74,29 +75,39 @@ class Solves:
     def _with_interpolant(self, solved: Solved) -> Measured:
         level, best, errors = solved.level, self.level_at(replace(solved.step, interpolant=True)), {}
         for part in map(self.study.of_field, self.study.case.unknowns):
-            if best and _comparable(part, level, best):
+            if best and comparable(part, level, best):
                 errors |= {part.norm_name(norm): error for norm, error in own(part, best.errors).items()}
         return level.model_copy(update={"interpolation_errors": errors})
 
     @cached_property
-    def problem(self) -> Problem:
-        """On the first mesh."""
-        assert self.first_mesh
-        return self.study.problem(self.first_mesh, self.steps[0].dt)
+    def setting(self) -> tuple[Problem, Mesh] | None:
+        """The problem on the coarsest mesh: the one that the solver was given, or else that of its files."""
+        if self.first_mesh:
+            return self.study.problem(self.first_mesh, self.steps[0].dt), self.first_mesh
+        with suppress(InputError):  # the case may name sides that a file does not have
+            if self.kept and (mesh := mesh_around(self.kept[0].fields)):
+                return self.study.problem(mesh), mesh
+        return None
+
+    def by_built_in(self) -> "Solves":
+        """The same levels, as far as a control has had the built-in solver do them."""
+        return Solves(self.study, [replace(step, built_in=True) for step in self.done], outcomes=self.outcomes)
 
     @cached_property
     def amplification(self) -> float | None:
         """Of round-off, for linear elements and times h², which is about the same on every level. It costs a solve."""
         from ...solver.builtin.conditioning import amplification  # loads SciPy
 
-        mesh = self.first_mesh
-        if not (mesh and self.study.known(mesh.dim) and has_coefficients(self.problem)):
+        if not self.setting:
             return None
-        return (amplification(self.problem, mesh, self.study.exact_components(mesh.dim)) or 0) * measures(mesh).h ** 2
+        problem, mesh = self.setting
+        if not (self.study.known(mesh.dim) and has_coefficients(problem)):
+            return None
+        return (amplification(problem, mesh, self.study.exact_components(mesh.dim)) or 0) * measures(mesh).h ** 2
 
 
-def _comparable(part: Study, level: Measured, best: Measured) -> bool:
-    """Whether a field is a function on the mesh of its interpolant.
+def comparable(part: Study, level: Measured, best: Measured) -> bool:
+    """Whether a field is a function on the mesh of its interpolant, or of the built-in solver.
 
     Point values have no derivatives, a solver's own norms may be of anything, and it may have used a mesh of its own.
     """

@@ -1,19 +1,27 @@
 """What a solver gave, in the forms that can be measured."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from ...cases.errors import InputError
+from ...cases.names import BOXES
 from ...solver.fem.solution import Solution, SolverError
 from ...solver.fem.space import Space, broken_space
+from ...solver.meshes.domains import generate_mesh
 from ...solver.meshes.elements import lagrange
 from ...solver.meshes.geometry import cell_patches
-from ...solver.meshes.mesh import Mesh
+from ...solver.meshes.mesh import Mesh, grid_lines
+from ...solver.meshes.raw_mesh import RawMesh, mesh_of
+from ...solver.meshes.shapes import SHAPES
 from .point_values import PointValues, nodal_values
 
+_BOX_DIVISIONS = {1: 32, 2: 8, 3: 4}
+_LONGEST_EDGE, _FLAT = 2, 1e-3
+"""In units of the points' h."""
 _PADDING = 1e-6
 """A component that only pads a vector may hold noise up to this share of the largest value."""
 
@@ -57,7 +65,7 @@ def functions_of(components: Components) -> list[Solution]:
 
 def mesh_under(output: Fields) -> Mesh | None:
     own = next(iter(output.values()))[0]
-    return own.space.mesh if isinstance(own, Solution) else own.cells
+    return own.space.mesh if isinstance(own, Solution) else own.mesh
 
 
 def nodal_values_in(space: Space, function: Solution) -> np.ndarray:
@@ -101,3 +109,26 @@ def finite(values: Any) -> np.ndarray:
     if bad := int((~np.isfinite(array)).sum()):
         raise SolverError(f"{bad} of its {array.size} values are not finite")
     return array
+
+
+def mesh_around(output: Fields) -> Mesh | None:
+    """That under the values; or for bare points, one of the region that they fill: a grid's box, or their triangles."""
+    from scipy.spatial import Delaunay  # slow to load
+
+    own = next(iter(output.values()))[0]
+    if isinstance(own, Solution) or own.mesh or own.axes:
+        return mesh_under(output)
+    if grid_lines(own.points):
+        bounds = np.transpose([own.points.min(axis=0), own.points.max(axis=0)])
+        h = np.ptp(own.points, axis=0).max() / _BOX_DIVISIONS[own.dim]
+        return generate_mesh(BOXES[own.dim - 1], h, structured=True, bounds=bounds.tolist())
+    if own.dim != 2:
+        return None
+    cells = Delaunay(own.points).simplices
+    edges = own.points[cells] - own.points[np.roll(cells, 1, axis=1)]
+    areas = np.abs(np.linalg.det(edges[:, :2]))
+    # Those that span a hole or a notch are long, and those along a straight side are flat.
+    is_inside = (np.linalg.norm(edges, axis=2).max(axis=1) < _LONGEST_EDGE * own.h) & (areas > _FLAT * own.h**2)
+    with suppress(InputError):
+        return mesh_of(RawMesh(own.points, [(SHAPES["triangle"], cells[is_inside])]), "its points")
+    return None

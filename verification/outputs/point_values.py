@@ -22,10 +22,16 @@ _RULE_DEGREE = 8
 """So high that the error of a cell's average of u stays far below that of a scheme."""
 _WIDEST_GAP = 2
 """In units of h: a cell that is farther than this from every point counts as left without values."""
+_FEWEST_PROBES = 8
+"""More points than these may stand for the domain at their own spacing, however fine the mesh."""
 _SAME_LINE = 1e-9
 """Coordinates that agree to this share of the domain's extent lie on one line of a grid."""
 _SHARE_OF_STEP = 1e-3
 """However few digits they have, those that differ by this share of the widest step do not."""
+
+
+class UncoveredError(SolverError):
+    """The solver gave values on a part of the domain alone. They may be right."""
 
 
 @dataclass(frozen=True)
@@ -45,6 +51,8 @@ class PointValues:
     precision: Reduced = None
     axes: tuple[int, ...] | None = None
     note: str = ""
+    mesh: Mesh | None = None
+    """That on whose cells or nodes they lie, if they do."""
 
     @property
     def dim(self) -> int:
@@ -103,14 +111,18 @@ def holds_averages(study: Study) -> bool:
 def cell_values(values: np.ndarray, mesh: Mesh, study: Study) -> PointValues:
     """One value for each cell, in the mesh's order: at its centroid, or its average if the case says so."""
     cells = mesh if holds_averages(study) else None
-    return PointValues(centroids(mesh), values, _volumes(mesh), measures(mesh).h, cells, layout_of_mesh(mesh))
+    return PointValues(
+        centroids(mesh), values, _volumes(mesh), measures(mesh).h, cells, layout_of_mesh(mesh), mesh=mesh
+    )
 
 
 def nodal_values(function: Solution) -> PointValues:
     """The values at a function's nodes alone. Each cell shares its volume equally among its nodes."""
     mesh, dofs = function.space.mesh, function.space.dofs
     weights = _shared_volumes(mesh, [table.T for table in dofs])
-    return PointValues(function.points, function.values, weights, measures(mesh).h, None, layout_of_mesh(mesh))
+    return PointValues(
+        function.points, function.values, weights, measures(mesh).h, None, layout_of_mesh(mesh), mesh=mesh
+    )
 
 
 def point_values(points: np.ndarray, values: np.ndarray, mesh: Mesh | None, study: Study) -> PointValues:
@@ -130,9 +142,12 @@ def point_values(points: np.ndarray, values: np.ndarray, mesh: Mesh | None, stud
                 weights = _shared_volumes(mesh, [block.vertices for block in mesh.blocks])
                 layout = replace(layout_of_mesh(mesh), too_few_nodes=study.element.degree > 1)
                 return PointValues(mesh.points, values[order], weights, h, None, layout)
+        if not len(points):
+            raise SolverError("its 0 points leave the domain without values")
         # Values on a part of the domain, such as its Dirichlet sides, would say nothing about the rest.
-        if not len(points) or nearest(middles, points)[0].max() > _WIDEST_GAP * h:
-            raise SolverError(f"its {len(points)} points leave a part of the domain without values at this h")
+        spacing = _scattered_weights(points)[1] if len(points) > _FEWEST_PROBES else 0
+        if nearest(middles, points)[0].max() > _WIDEST_GAP * max(h, spacing):
+            raise UncoveredError(f"its {len(points)} points leave a part of the domain without values at this h")
     if averages:
         raise SolverError("cell averages need one value for each cell of a mesh")
     weights, h, layout = _grid_weights(points) or (*_scattered_weights(points), Layout())

@@ -122,7 +122,7 @@ class Campaign:
     def _say(self, study: Study, line: str, stored: bool = False) -> None:
         if self.progress:
             ladders = [ladder for own, ladder in self._ladders.items() if own not in self.troubles]
-            self.progress(Progress.of(f"{study.label}: {line}", ladders, stored))
+            self.progress(Progress.of(f"{study.title}: {line}", ladders, stored))
 
     def _do_pending_steps(self) -> None:
         pool = self.threads

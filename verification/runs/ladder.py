@@ -40,6 +40,8 @@ class Ladder(Solves):
 
     budget: Budget | None = None
     wanted: list[Step] = field(default_factory=list)
+    has_failed: bool = False
+    """Whether the study failed without its last added level."""
     stopped: str = ""
     """Why an added level was given up."""
     given_meshes: set[Mesh] = field(default_factory=set)
@@ -50,8 +52,9 @@ class Ladder(Solves):
         """Checks the study on its first mesh."""
         if self.first_mesh is None:
             self.first_mesh = mesh
-            check_study(self.study, self.problem, mesh)
-            stated = statement(self.study, self.problem)
+            assert self.setting
+            check_study(self.study, *self.setting)
+            stated = statement(self.study, self.setting[0])
             self.pictures = {"problem": stated, "mesh_picture": mesh.shared("picture", lambda: mesh_picture(mesh))}
 
     def undone(self) -> list[Step]:
@@ -77,6 +80,7 @@ class Ladder(Solves):
             finer = self.stopped or self._finer(result)
             if isinstance(finer, Step):
                 self.added.append(finer)
+                self.has_failed = result.status == Status.FAIL
                 return
             obstacle = finer
         if self.study.case.solver and result.orders and not result.status.ok:
@@ -95,7 +99,7 @@ class Ladder(Solves):
 
     def _wants_more(self, result: StudyResult) -> bool:
         is_asked = self.budget and len(self.added) < self.budget.deeper and result.status != Status.EXACT
-        return self.study.refinement.has_order and (is_asked or needs_finer(result, len(self.added)))
+        return self.study.refinement.has_order and (is_asked or needs_finer(result, self.has_failed))
 
     def _finer(self, result: StudyResult) -> Step | str:
         """The next level, or the reason why there is none."""
@@ -119,8 +123,8 @@ class Ladder(Solves):
             result.notes.append(f"Added {len(self.added)} {'level' if len(self.added) == 1 else 'levels'}.")
         if obstacle and result.status == Status.INCONCLUSIVE:
             result.notes.append(f"No further level: {obstacle}.")
-        if self.first_mesh and result.orders:
-            note_blind_spots(self.study, result, self.problem, self.first_mesh)
+        if self.first_mesh and self.setting and result.orders:
+            note_blind_spots(self.study, result, *self.setting)
         result.outline = outline(self.given_meshes or self.meshes)
         self.outcomes |= {
             step: replace(own, fields={}) for step, own in self.outcomes.items() if isinstance(own, Solved)

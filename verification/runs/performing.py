@@ -9,6 +9,7 @@ from typing import Any
 from ...cases.problem import Problem
 from ...solver.builtin.solve import solve_by_component
 from ...solver.fem.solution import IllConditionedError, NotConvergedError, SolverError, UndeterminedError
+from ...solver.meshes.elements import Element
 from ...solver.meshes.mesh import Mesh
 from ...solver.processes import ProcessError, isolated
 from ..errors.measured import Solved
@@ -17,6 +18,7 @@ from ..errors.vtu import vtu
 from ..outputs.element_functions import interpolant
 from ..outputs.layout import LaidOut, element_shown
 from ..outputs.output import Components, Output, Reported, functions_of
+from ..outputs.point_values import UncoveredError
 from ..outputs.solution_files import stored_solution
 from ..programs.commands import run_command
 from ..programs.functions import call_function
@@ -36,6 +38,7 @@ _EXCUSES: dict[type, str] = {
     "nonlinearity, or the exact solution unstable, as a solid is that would buckle. Use finer levels or a milder case.",
 }
 """For the built-in solver alone."""
+_UNCOVERED = "These values say nothing of the rest of the domain. Give the solution at all its nodes or cells."
 
 
 def perform(task: Task, mesh: Mesh | None) -> list[Outcome]:
@@ -46,7 +49,7 @@ def perform(task: Task, mesh: Mesh | None) -> list[Outcome]:
             task, studies=tuple(own.ending_earlier(task.step.short_by * task.step.dt) for own in task.studies)
         )
     solver = task.studies[0].case.solver
-    if task.step.interpolant or not (solver and isinstance(solver.python, str)):
+    if task.step.is_ours or not (solver and isinstance(solver.python, str)):
         return _attempt(task, mesh)
     # In a process of its own, a solver that hangs or takes the interpreter down fails only its study.
     try:
@@ -62,12 +65,14 @@ def _attempt(task: Task, mesh: Mesh | None) -> list[Outcome]:
     try:
         return list(_perform(task, mesh))
     except Exception as error:
+        if task.step.built_in:  # a control that cannot be made costs the study nothing
+            return [_failure(task, repr(error))] * len(task.studies)
         if len(task.studies) == 1:
             return [Trouble.of(error)]
     return [_attempt(replace(task, studies=(study,)), mesh)[0] for study in task.studies]
 
 
-def _failure(task: Task, cause: str) -> Failure:
+def _failure(task: Task, cause: str, what: str = "The solver failed") -> Failure:
     recipe, dt = task.step.recipe, task.step.dt
     if recipe and recipe.h:
         place = f"h = {recipe.h:.4g}"
@@ -79,7 +84,7 @@ def _failure(task: Task, cause: str) -> Failure:
         place += f", dt = {dt:.4g}"
     if task.step.degree:
         place += f", degree {task.step.degree}"
-    return Failure(f"The solver failed at {place}: {cause}")
+    return Failure(f"{what} at {place}: {cause}")
 
 
 def _perform(task: Task, mesh: Mesh | None) -> list[Solved | Failure]:
@@ -92,6 +97,8 @@ def _perform(task: Task, mesh: Mesh | None) -> list[Solved | Failure]:
             problem, output = _solved(study, task.step, mesh, output)
             # The built-in solver's functions share a space, and are measured together.
             batches[study if study.case.solver else None][study] = problem, output
+        except UncoveredError as error:
+            outcomes[study] = replace(_failure(task, str(error), "Nothing was measured"), excuse=_UNCOVERED)
         except SolverError as error:
             excuse = "" if study.case.solver else _EXCUSES.get(type(error), "")
             outcomes[study] = replace(
@@ -133,12 +140,16 @@ def _solved(study: Study, step: Step, mesh: Mesh | None, last: Any) -> tuple[Pro
         problem, output = stored_solution(study, step.solution)
         if step.interpolant:
             output = {name: _stored_interpolant(study.of_field(name), own) for name, own in output.items()}
+        if step.built_in:
+            first = functions_of(next(iter(output.values())))[0].space.mesh
+            shown = "-".join(_element_of(study.of_field(name), own) for name, own in output.items())
+            return problem, dict(solve_by_component(problem, first, shown))
         return problem, output
     problem, solver = study.problem(mesh, step.dt), study.case.solver
     if step.interpolant:
         exacts = study.exacts(mesh.dim)
         return problem, {name: interpolant(exacts[name], mesh, element) for name, element in study.elements.items()}
-    if solver is None:
+    if solver is None or step.built_in:
         return problem, dict(solve_by_component(problem, mesh, study.element, last))
     if solver.command:
         return problem, run_command(study, problem, mesh)
@@ -151,5 +162,8 @@ def _stored_interpolant(part: Study, stored: Components) -> Components:
     if not functions:
         return stored
     mesh = functions[0].space.mesh
-    layouts = [own.layout for own in functions[:1] if isinstance(own, LaidOut)]
-    return interpolant(part.exact(mesh.dim), mesh, element_shown(part, layouts))
+    return interpolant(part.exact(mesh.dim), mesh, _element_of(part, stored))
+
+
+def _element_of(part: Study, stored: Components) -> Element:
+    return element_shown(part, [own.layout for own in stored[:1] if isinstance(own, LaidOut)])

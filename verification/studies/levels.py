@@ -78,12 +78,19 @@ class Step:
     """In a study of the degree."""
     interpolant: bool = False
     """Whether the interpolant of u stands in for the solution."""
+    built_in: bool = False
+    """Whether the built-in solver stands in for the user's."""
     short_by: int = 0
     """The solve ends this many steps before the final time, which shows how fast its error changes."""
 
     @property
     def is_control(self) -> bool:
-        return self.interpolant or self.short_by > 0
+        return self.is_ours or self.short_by > 0
+
+    @property
+    def is_ours(self) -> bool:
+        """Whether no solver of the user's runs."""
+        return self.interpolant or self.built_in
 
 
 @dataclass(frozen=True)

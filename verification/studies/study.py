@@ -72,6 +72,12 @@ class Study:
         )
 
     @property
+    def names_element(self) -> bool:
+        """Of a user's solver, P1 is otherwise only what it is offered."""
+        table = self.case.study
+        return self.case.solver is None or "elements" in table.model_fields_set or bool(table.degrees)
+
+    @property
     def is_spectral(self) -> bool:
         """Whether its degrees are too high for Lagrange functions, so that solutions count as values at points."""
         return max(self.case.study.degrees, default=0) > HIGHEST_DEGREE
@@ -79,6 +85,12 @@ class Study:
     @property
     def label(self) -> str:
         return study_label(self.alias or self.case.name, self.element_name, self.parameters, self.options)
+
+    @property
+    def title(self) -> str:
+        """The label without an element that nobody named."""
+        element = self.element_name if self.names_element else None
+        return study_label(self.alias or self.case.name, element, self.parameters, self.options)
 
     def identity(self) -> dict[str, Any]:
         """The keys of the record that say which study this is."""
@@ -139,7 +151,8 @@ class Study:
         case = self.case.name if file.parent == CATALOGUE else shown(file)
         values = [word for name, value in self.parameters.items() for word in ("--param", f"{name}={value}")]
         values += [word for name, value in self.options.items() for word in ("--option", f"{name}={value}")]
-        return shlex.join(["femverify", "run", case, "--element", self.element, *values, *self.flags])
+        element = ["--element", self.element] if self.names_element else []
+        return shlex.join(["femverify", "run", case, *element, *values, *self.flags])
 
 
 def plan(cases: Iterable[str | Path | Case], **options: Any) -> list[Study]:

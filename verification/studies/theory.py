@@ -9,12 +9,12 @@ from ...cases.problem import scheme_weight
 from ...cases.sections import step_at
 from ...cases.system import system_of
 from ...cases.values import CaseError
-from ..measures import NORMS, Norm
+from ..measures import H1, NORMS, Norm
 from ..record import Level
 from ..refinements import IN_DEGREE, IN_SPACE, IN_TIME
 from .study import Study
 
-_STATED = "the case or the command states it"
+STATED = "the case or the command states it"
 
 
 @dataclass(frozen=True)
@@ -25,11 +25,16 @@ class Limit:
     reason: str
 
 
-def _limit(reason: str, value: float, gradient: float, maximum: float | None = None) -> Limit:
+def _limit(reason: str, value: float, gradient: float, local: tuple[float, int] | None = None) -> Limit:
+    """From the orders of L2 and H1.
+
+    `local` is the order of the error near a place that holds it back, and the number of directions in which that place
+    is only h wide. A norm of a higher power feels it more.
+    """
+
     def order(norm: Norm) -> float:
-        if norm.derivatives:
-            return gradient
-        return (maximum or value) if norm.pointwise else value
+        overall = gradient - (norm.derivatives - 1) if norm.derivatives else value
+        return min(overall, local[0] + (local[1] / norm.power - norm.derivatives)) if local else overall
 
     return Limit({name: order(norm) for name, norm in NORMS.items()}, reason)
 
@@ -51,21 +56,27 @@ def _in_space(study: Study, level: Level | None) -> list[Limit]:
     For a discontinuous element, the gradient is taken cell by cell.
     """
     case, options, k = study.case, study.options, study.element.degree
-    limits = [_limit(f"the best that degree {k} can do for a smooth solution", k + 1, k)]
+    is_assumed = not study.names_element and level and not any(norm.endswith(H1.name) for norm in level.errors)
+    best = "no element or order is stated, so a method of second order is assumed"
+    limits = [_limit(best if is_assumed else f"the best that degree {k} can do for a smooth solution", k + 1, k)]
     if exponent := case.study.regularity:
         # u behaves as r^λ. At a re-entrant corner the dual solution does too, and gains only λ for L2.
         reason = f"the solution behaves as r^{exponent:.3g}"
         if level and level.dim == 1:
-            limits.append(_limit(reason, exponent + 1 / 2, exponent - 1 / 2, maximum=exponent))
+            limits.append(_limit(reason, exponent + 1 / 2, exponent - 1 / 2, (exponent, 1)))
         else:
-            limits.append(_limit(reason, exponent + min(1, exponent), exponent, maximum=exponent))
+            limits.append(_limit(reason, exponent + min(1, exponent), exponent, (exponent, 2)))
     if level and (q := level.boundary_degree):
         # Cells of degree q miss the boundary by h^(q+1), and the error lies in a strip of width h.
-        limits.append(_limit(f"cells of degree {q} miss the curved boundary", q + 1, q + 1 / 2))
+        limits.append(_limit(f"cells of degree {q} miss the curved boundary", q + 1, q + 1 / 2, (q + 1, 1)))
     if options.get("load", "gauss") != "gauss":
         limits.append(_limit(f"the {options['load']} rule is exact for degree 1 alone", 2, 1))
     if options.get("dirichlet") == "penalty" and (exponent := case.method.penalty):
-        limits.append(_limit(f"the penalty misses the Dirichlet data by h^{exponent:g}", exponent, exponent - 1 / 2))
+        limits.append(
+            _limit(
+                f"the penalty misses the Dirichlet data by h^{exponent:g}", exponent, exponent - 1 / 2, (exponent, 1)
+            )
+        )
     return limits
 
 
@@ -135,7 +146,7 @@ def _limits(study: Study, name: str, level: Level) -> list[Limit]:
         return [_limit("the error of an analytic solution falls exponentially with the degree", 1, 1)]
     if stated := study.case.unknowns[name].order or study.case.study.order:
         # A derivative costs one order in h, and none in dt.
-        return [_limit(_STATED, stated, stated - 1 if study.refinement is IN_SPACE else stated)]
+        return [_limit(STATED, stated, stated - 1 if study.refinement is IN_SPACE else stated)]
     if study.refinement is IN_TIME:
         return _in_time(study)
     limits = _in_space(study.of_field(name), level) + _in_time(study)
@@ -162,7 +173,7 @@ def expected_orders(study: Study, level: Level) -> dict[str, tuple[float, str]]:
         return names[norm.lower()]
 
     with located(study.case):
-        orders |= {known("expected", norm): (order, _STATED) for norm, order in table.expected.items()}
+        orders |= {known("expected", norm): (order, STATED) for norm, order in table.expected.items()}
         chosen = [known("norms", norm) for norm in table.norms] or [norm for norm in measured if norm in orders]
         for norm in table.expected:
             if known("expected", norm) not in chosen:

@@ -4,13 +4,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...cases.names import BOXES
 from ...cases.problem import Problem
 from ...cases.system import system_of
 from ...solver.fem.solution import Solution
-from ...solver.meshes.domains import generate_mesh
 from ...solver.meshes.mesh import Mesh, grid_lines
 from ..measures import ITERATION, L2, LINF
+from ..outputs.output import mesh_around
 from ..record import Level, Status, StudyResult, Suspect
 from ..studies.study import Study
 from .dirichlet import VERTICES_ALONE, dirichlet_suspects
@@ -24,7 +23,6 @@ _CONSTANT_ALONE = 0.9
 """As an expected order, this lets off every fault that vanishes with h."""
 _SOUND_INSIDE = 0.1
 _BLOWN_UP = 100
-_BOX_DIVISIONS = {1: 32, 2: 8, 3: 4}
 
 
 def accuse(study: Study, result: StudyResult, levels: Sequence[tuple[Level, Snapshots]], first: Mesh | None) -> None:
@@ -103,10 +101,8 @@ def _setting(study: Study, levels: Sequence[Snapshots], first: Mesh | None) -> t
     mesh = first or (own.space.mesh if isinstance(own, Solution) else own.cells)
     problem, has_true_sides = mesh and study.problem(mesh), mesh is not None
     if mesh is None and not isinstance(own, Solution) and grid_lines(own.points) and not own.axes:
-        bounds = np.transpose([own.points.min(axis=0), own.points.max(axis=0)])
-        h = np.ptp(own.points, axis=0).max() / _BOX_DIVISIONS[own.dim]
-        mesh = generate_mesh(BOXES[own.dim - 1], h, structured=True, bounds=bounds.tolist())
-        problem = _inside_alone(study, mesh)
+        mesh = mesh_around(levels[0].fields[0])
+        problem = mesh and _inside_alone(study, mesh)
     if mesh is None or problem is None:
         return None
     terms = Terms(study, problem)

@@ -23,7 +23,7 @@ SOLVER_NOISE = 1e-8
 NEAR = 10
 """An error within this factor of a floor may already be bent by it."""
 
-_CERTAIN_UNITS, _STALL_UNITS, _DOUBT_UNITS = 1, 20, 50
+_STALL_UNITS, _DOUBT_UNITS = 20, 50
 """In units of the last digit. Even a well-conditioned sum of many terms loses a few."""
 _WORST_AMPLIFICATION = 3e4
 """Of round-off, by a problem of which nothing is known: a second derivative on a few hundred cells."""
@@ -50,7 +50,7 @@ class Floor:
     """Sizes of an error in one norm."""
 
     certain: float
-    """Below this, an error is round-off even if it seems to follow a power law."""
+    """Below this, an error is round-off even if it seems to follow a power law: the last digit of double precision."""
     stall: float
     """Levels that stall below this are set aside, and the others decide."""
     exact: float
@@ -61,11 +61,13 @@ class Floor:
     """The round-off that the problem is known to amplify, on the finest level. It adds to `stall` and `exact`."""
     suspected: float = 0
     """The round-off that it may amplify at the worst, on the finest level. It adds to `doubt`."""
+    ceiling: float = math.inf
+    """The size of the solution, where that is known. A finest error above it is no pass, however fast it falls."""
     guessed: bool = False
     """Whether the size of the solution is unknown, so that tiny errors may just be in small units."""
 
     def times(self, factor: float) -> "Floor":
-        sizes = (self.certain, self.stall, self.exact, self.doubt, self.amplified, self.suspected)
+        sizes = (self.certain, self.stall, self.exact, self.doubt, self.amplified, self.suspected, self.ceiling)
         return Floor(*(factor * size for size in sizes), guessed=self.guessed)
 
     def growing(self, h: np.ndarray) -> np.ndarray:
@@ -98,7 +100,9 @@ def estimated_floor(
     most = _MOST_FOR_A_PASS * (variation or scale)
     stall = max(min(_STALL_UNITS * unit, most), NEAR * ROUND_OFF * variation)
     exact = max(stall, SOLVER_NOISE * variation + ROUND_OFF * scale)
-    floor = Floor(_CERTAIN_UNITS * unit, stall, exact, doubt=max(exact, _DOUBT_UNITS * unit))
+    floor = Floor(
+        last_digit("double") * scale, stall, exact, max(exact, _DOUBT_UNITS * unit), ceiling=scale or math.inf
+    )
     if amplification is None:
         return replace(floor, doubt=max(floor.doubt, in_single)) if precision == "single" else floor
     suspected = NEAR**2 * in_double + (in_single if precision == "single" else 0)

@@ -23,6 +23,8 @@ MANY_LEVELS, SHORTEST_FIT = 5, 1.8
 """So many levels, over this factor in h, carry a fit without the rest of the window."""
 SMALL_STALL = 100
 """A stall within this factor of solver noise is likely to come from a loose tolerance."""
+OUT_OF_SCALE = 2000
+"""An error of so many times the solution would take more levels to come down than any budget has."""
 DEVIATIONS = 2
 """The half-width of the interval, which makes it one of about 95 %."""
 
@@ -80,7 +82,9 @@ class Series:
         return self._fitted_order(pattern, used[start:], evidence)
 
     def _beside_the_floor(self, pattern: Pattern, e: Evidence) -> Pattern:
-        """A failure at a small size may be no fault of the method."""
+        """A failure at a small size may be no fault of the method, and a pass at a large one no merit."""
+        if FINDINGS[pattern][0] == Status.PASS and e.errors[-1] > self.floor.ceiling:
+            return "out of scale" if e.errors[-1] > OUT_OF_SCALE * self.floor.ceiling else "too large"
         if FINDINGS[pattern][0] != Status.FAIL:
             return pattern
         if could_be_round_off(e.h, e.errors, self.floor):
