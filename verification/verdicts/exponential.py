@@ -1,11 +1,12 @@
 """Does an error fall exponentially with the degree p, as far as round-off lets it?
 
-On a log-log plot, an algebraic fall is a straight line, and an exponential one gets ever steeper. So the rule compares
-the slopes over the last stretches of the degrees. `docs/without-exact.md` gives it in words.
+On a log-log plot, the error of a rough solution is a straight line of modest slope, and that of an analytic one gets
+ever steeper. A fault leaves an error that no degree lowers. `docs/without-exact.md` gives the rule in words.
 """
 
 import math
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -13,22 +14,32 @@ from ...cases.errors import InputError
 from ..record import Order, Status
 from .floors import NEAR, Floor, is_exact
 
-_STRETCH = 1.4
-"""The factor in p + 1 over which a slope is taken, where the degrees lie that close. It evens out odd and even ones."""
-_STEEPENS = 0.4
-"""The slope must grow as this power of p at least. It is 1 for exp(−σp), ½ for exp(−σ√p), and 0 for a power of p."""
-_STEADY = 0.25
-_FLAT = 0.5
-"""A slope under this is a stall."""
-_SAME = 1.02
+_FEWEST = 4
+_SPAN = 2
+"""The factor in p + 1 over which the end of the curve is fitted. Over less, a bend is lost in the scatter."""
+_STEEPENS, _STEADY = 0.4, 0.2
+"""Bounds on the power of p as which the slope grows. It is 1 for exp(−σp), ½ for exp(−σ√p), and 0 for a power of p."""
+_KEEPS_UP = 1.1
+"""A slope that grows so is this much steeper at the last step than in the middle of the span."""
+_STALLING = -1
+"""A slope that shrinks faster than this power of p is on its way to a stall, or to a smaller slope."""
+_SHALLOW = 4
+"""The slope σp of exp(−σp) passes this as the error falls by the first two digits."""
+_STEEPEST_POWER = 10
+"""A corner r^λ gives the slope 2λ in the energy, and a kink |x|^a about a. Those of real problems stay under this."""
+_FAST = 10
+"""No modest power keeps gaining this factor with each degree."""
 _LEAST_FALL = 100
-_BRAKES = 0.25
-"""A last step that gains less than this share of what the others did may be the start of a stall."""
+_LEAST_SLOPE = 1e-3
+_GAIN, _SAME = 1.2, 1.02
+"""An error that is not smaller by the first factor is no gain. A fault leaves the same error to within the second."""
+_SHORT_STALL, _LONG_STALL = 3, 6
+"""In levels. Two equal errors are no stall, since every other degree adds nothing to a solution that is even."""
 _CAUSES = {
     "plateau": (
         "The error stalls above round-off.",
         "Likely causes: an inconsistent term or wrong data; a solver tolerance; another error that stays fixed, such "
-        "as that of the time step or of the geometry.",
+        "as that of the time step or of the geometry. An error as large as the solution may only need more cells.",
     ),
     "algebraic": (
         "The error falls as a power of the degree.",
@@ -71,61 +82,110 @@ def judge_in_degree(degrees: Sequence[int], errors: Sequence[float | None], floo
     return order
 
 
+@dataclass(frozen=True)
+class _Tail:
+    """A parabola through the last levels of the log-log plot."""
+
+    slope: float
+    """The k of p^-k in the middle."""
+    growth: float
+    """The slope grows as this power of p."""
+    scatter: float
+    """The standard error of `growth`."""
+    last_slope: float
+    is_wide: bool
+    """Whether it has enough levels, and spans enough degrees, to show that there is no bend."""
+
+    @property
+    def is_exponential(self) -> bool:
+        return self.growth - self.scatter > _STEEPENS
+
+    @property
+    def ends_steep(self) -> bool:
+        """A kink's errors may scatter into a shallow bend, and the last step lags where a fault begins to show."""
+        return self.slope > _SHALLOW and self.last_slope > _KEEPS_UP * self.slope
+
+    @property
+    def is_algebraic(self) -> bool:
+        is_straight = _STALLING < self.growth < _STEADY - 2 * self.scatter
+        return self.is_wide and is_straight and self.slope < _STEEPEST_POWER
+
+
 def _finding(p: np.ndarray, e: np.ndarray, worst: np.ndarray, above: int, floor: Floor) -> tuple[Status, str, str]:
     """`above` counts the levels before round-off."""
     reached = above < len(p)
-    if reached and above < 3 and worst[0] > _LEAST_FALL * worst[above]:
-        return Status.PASS, "exponential", "reaches round-off at once"
-    if above < 3 or (above < 4 and not reached):
+    if reached and _drops_to_round_off(p, worst, above):
+        return Status.PASS, "exponential", "reaches round-off at once" if above < _FEWEST else ""
+    if above < _FEWEST:
         return Status.INCONCLUSIVE, "few levels", "it takes four degrees above round-off, or a fall to it, to tell"
-    x, y = np.log(p[:above] + 1), np.log(worst[:above])
-    if not reached and (stall := _stall(x, y, e, floor)):
+    if not reached and (stall := _stall(p, e, worst, floor)):
         return stall
-    ends = _stretches(x)
-    slopes = np.maximum(-np.diff(y[ends]) / np.diff(x[ends]), _FLAT / NEAR)
-    growths = np.diff(np.log(slopes)) / np.diff((x[ends][1:] + x[ends][:-1]) / 2)
-    if reached and _drops_to_round_off(p, worst, above, slopes[-1]):
-        return Status.PASS, "exponential", ""
-    if abs(growths[-1]) < _STEADY and not reached:
-        return Status.FAIL, "algebraic", f"falls as p^-{slopes[-1]:.1f}, and not exponentially"
-    # The errors of a rough solution scatter, so one steeper stretch may be luck, unless it ends at round-off.
-    if growths[-1] < _STEEPENS or (not reached and (growths.min() < _STEEPENS or _brakes(p, y, ends[-2]))):
-        return Status.INCONCLUSIVE, "slowing", "falls too slowly to be surely exponential; higher degrees would tell"
+    tail = _tail(p[:above], worst[:above])
+    is_fast = _is_fast(p[:above], e[:above])
     if reached:
-        return Status.PASS, "exponential", ""
-    if worst[0] < _LEAST_FALL * worst[-1]:
+        if is_fast or tail.is_exponential:
+            return Status.PASS, "exponential", ""
+    elif tail.is_algebraic:
+        return Status.FAIL, "algebraic", f"falls as p^-{tail.slope:.1f}, and not exponentially"
+    elif e[0] < _LEAST_FALL * e[-1]:
         return Status.INCONCLUSIVE, "unresolved", "it has not fallen a hundredfold yet; higher degrees would tell"
-    return Status.PASS, "exponential", f"has not reached round-off, so a fault under {worst[-1]:.0e} would not show"
+    elif is_fast or (tail.is_exponential and tail.ends_steep):
+        return Status.PASS, "exponential", f"has not reached round-off, so a fault under {e[-1]:.0e} would not show"
+    return Status.INCONCLUSIVE, "slowing", "is not yet surely exponential; higher degrees would tell"
 
 
-def _stretches(x: np.ndarray) -> list[int]:
-    """The levels at the ends of the last three, or of the last two if there are only three levels."""
-    ends = [len(x) - 1]
-    for least in range(min(3, len(x) - 1))[::-1]:
-        ends.insert(0, least + int(np.argmin(np.abs(x[least : ends[0]] - (x[ends[0]] - math.log(_STRETCH))))))
-    return ends
+def _drops_to_round_off(p: np.ndarray, worst: np.ndarray, above: int) -> bool:
+    """Whether the fall to round-off is steeper than any modest power, as when a polynomial is met exactly."""
+    if above < 3:
+        return bool(worst[0] > _LEAST_FALL * worst[above])
+    last = slice(above - 2, above)
+    by_power = worst[last] * ((p[last] + 1) / (p[above] + 1)) ** _STEEPEST_POWER
+    return bool(NEAR * worst[above] < by_power.max())
 
 
-def _stall(x: np.ndarray, y: np.ndarray, e: np.ndarray, floor: Floor) -> tuple[Status, str, str] | None:
-    start = min(_stretches(x)[-2], len(x) - 3)
-    if (y[start] - y[-1]) / (x[-1] - x[start]) >= _FLAT:
+def _is_fast(p: np.ndarray, e: np.ndarray) -> bool:
+    """Whether each of the last two steps gains a digit for each degree."""
+    return bool((e[-2:] < e[-3:-1] * (1 / _FAST) ** np.diff(p[-3:])).all())
+
+
+def _tail(p: np.ndarray, errors: np.ndarray) -> _Tail:
+    size, y = p + 1, np.log(errors)
+    if (np.diff(p) % 2).all():
+        # Odd and even degrees may lie on two curves. The means of neighbours lie on one.
+        size, y = (size[1:] + size[:-1]) / 2, (y[1:] + y[:-1]) / 2
+    count = max(_FEWEST, np.count_nonzero(size > size[-1] / _SPAN) + 1)
+    x, y = np.log(size[-count:]), y[-count:]
+    powers = np.vander(x - (x[0] + x[-1]) / 2, 3)
+    fit = np.linalg.pinv(powers)
+    bend, tilt, _ = coefficients = fit @ y
+    spread = np.linalg.norm(powers @ coefficients - y) / math.sqrt(max(len(x) - 3, 1))
+    slope = max(-tilt, _LEAST_SLOPE)
+    return _Tail(
+        slope=slope,
+        growth=-2 * bend / slope,
+        scatter=2 * spread * np.linalg.norm(fit[0]) / slope,
+        last_slope=(y[-2] - y[-1]) / (x[-1] - x[-2]),
+        is_wide=len(x) >= _FEWEST and size[-1] >= _SPAN * size[0],
+    )
+
+
+def _stall(p: np.ndarray, e: np.ndarray, worst: np.ndarray, floor: Floor) -> tuple[Status, str, str] | None:
+    """A stall begins at the first level that the last one does not beat."""
+    onset = int(np.argmax(e < _GAIN * e[-1]))
+    pairs = np.maximum(e[1:], e[:-1])  # a rise after one lucky degree is no growth
+    grows = pairs[-1] > NEAR * pairs.min()
+    if len(e) - onset < _SHORT_STALL and not grows:
         return None
     if e[-1] <= floor.doubt + floor.suspected:
         return Status.INCONCLUSIVE, "noise", f"stalls at {e[-1]:.1e}, which round-off or a small fault could explain"
-    if e[-1] > NEAR * e.min():
+    if grows:
         return Status.FAIL, "divergence", f"falls to {e.min():.1e}, and then grows"
-    if e[0] > NEAR * e[-1] or e[start:].max() < _SAME * e[start:].min():
+    has_fallen = e[0] > NEAR * worst[onset]
+    if has_fallen or _ends_level(e, _SHORT_STALL, _SAME) or _ends_level(e, _LONG_STALL, _GAIN):
         return Status.FAIL, "plateau", f"stalls at {e[-1]:.1e}"
-    return Status.INCONCLUSIVE, "unresolved", "it has not begun to fall; higher degrees would tell"
+    return Status.INCONCLUSIVE, "unresolved", "it has hardly begun to fall; higher degrees would tell"
 
 
-def _drops_to_round_off(p: np.ndarray, worst: np.ndarray, above: int, slope: float) -> bool:
-    """Whether the step to round-off is far steeper than the last slope, as when a polynomial is met exactly."""
-    return worst[above] * _LEAST_FALL < worst[above - 1] * ((p[above - 1] + 1) / (p[above] + 1)) ** slope
-
-
-def _brakes(p: np.ndarray, y: np.ndarray, middle: int) -> bool:
-    """Whether the last step gains little, unless earlier ones did too, as with a solution that is even."""
-    gains = -np.diff(y) / np.diff(p)
-    typical = (y[max(0, middle - 1)] - y[-1]) / (p[-1] - p[max(0, middle - 1)])
-    return bool(gains[-1] < _BRAKES * typical and not (gains[-3:-2] < _BRAKES * typical).any())
+def _ends_level(e: np.ndarray, count: int, factor: float) -> bool:
+    """Whether the last `count` errors agree to within `factor`."""
+    return len(e) >= count and bool(e[-count:].max() < factor * e[-count:].min())

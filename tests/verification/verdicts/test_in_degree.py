@@ -4,6 +4,8 @@ import pytest
 from femverify.cases import Case, InputError
 from femverify.reports import format_results, write_reports
 from femverify.verification import Results, check, run
+from femverify.verification.verdicts.exponential import judge_in_degree
+from femverify.verification.verdicts.floors import estimated_floor
 
 
 def chebyshev(problem, mesh, element, fault=1.0):
@@ -96,6 +98,27 @@ TABLES = {
 def test_a_table_in_the_degree(file, errors, status):
     table = file("p,error\n" + "\n".join(f"{p},{e:.4e}" for p, e in zip(P, errors, strict=True)))
     assert check(table, {"error": 1}, x_kind="p").status == status
+
+
+LOW, HIGH = np.arange(1, 7), np.arange(4, 25)
+PATTERNS = {
+    "a zigzag": (LOW, [9.7e-1, 3.9e-2, 5.5e-3, 1.4e-4, 1.3e-5, 4.0e-7], "pass", "exponential"),
+    "a stronger zigzag": (LOW + 2, [1.4e-2, 5.7e-3, 2.2e-4, 9.4e-5, 2.3e-6, 1.0e-6], "pass", "exponential"),
+    "by twenty after a faster start": (LOW[:5], 1 / np.cumprod([1, 1000, 100, 20, 20]), "pass", "exponential"),
+    "an even solution": (HIGH, 0.2 ** (HIGH // 2), "pass", "exponential"),
+    "too steep for a corner": (LOW + 4, (LOW / 5 + 1) ** -14.0, "inconclusive", "slowing"),
+    "a corner": (LOW, [2.7e-1, 1.3e-1, 7.8e-2, 5.5e-2, 4.1e-2, 3.2e-2], "fail", "algebraic"),
+    "a kink in an even solution": (HIGH, (HIGH // 2) ** -3.5, "fail", "algebraic"),
+    "a pole nearby": (LOW[1:], [1.9e-1, 5.2e-2, 1.8e-2, 8.0e-3, 3.6e-3], "inconclusive", "unresolved"),
+    "a stall at high degrees": (HIGH, np.maximum(0.5**HIGH, 1e-6), "fail", "plateau"),
+    "a long stall that wavers": (HIGH, 1e-3 * (1 + 0.08 * np.sin(HIGH)), "fail", "plateau"),
+}
+
+
+@pytest.mark.parametrize(("degrees", "errors", "status", "pattern"), PATTERNS.values(), ids=PATTERNS)
+def test_the_pattern_of_a_fall(degrees, errors, status, pattern):
+    order = judge_in_degree(list(degrees), list(errors), estimated_floor(1, "double"))
+    assert (order.status, order.pattern) == (status, pattern)
 
 
 @pytest.mark.parametrize("expect", ["L2", "L2=exp", "L2=1"])
