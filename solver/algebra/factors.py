@@ -8,6 +8,7 @@ import scipy.sparse.linalg as spla
 
 from ..fem.blocks import BlockMatrix, Mean
 from ..fem.solution import IllConditionedError
+from .balancing import balancing_sizes
 from .krylov import Operator
 
 _PIVOT_THRESHOLD = 0.01
@@ -24,7 +25,8 @@ def factored(matrix: BlockMatrix, fixed: np.ndarray, means: Sequence[Mean], cons
     A, pins = matrix.whole(), [mean.pin for mean in means]
     free = np.setdiff1d(np.flatnonzero(~fixed), pins, assume_unique=True)
     inner = _with_pivots(A, fixed, constraints) if constraints else A
-    solve = _inverse(inner[free][:, free], has_fields=len(matrix.space.fields) > 1)
+    sizes = balancing_sizes(A, matrix.space.field_sizes)[free] if len(matrix.space.fields) > 1 else None
+    solve = _inverse(inner[free][:, free], sizes)
 
     def pinned(r: np.ndarray) -> np.ndarray:
         x = np.zeros_like(r)
@@ -46,11 +48,12 @@ def factored(matrix: BlockMatrix, fixed: np.ndarray, means: Sequence[Mean], cons
     return with_multipliers
 
 
-def _inverse(A: sp.csr_array, has_fields: bool) -> Operator:
+def _inverse(A: sp.csr_array, sizes: np.ndarray | None) -> Operator:
+    """With several fields, `sizes` are those of the unknowns."""
     scales, threshold = np.ones(len(A.indptr) - 1), _PIVOT_THRESHOLD
-    if has_fields and A.nnz:
+    if sizes is not None and A.nnz:
         # Each equation has units of its own, and a pivot is chosen among their rows.
-        largest = abs(A).max(axis=1).toarray().ravel()
+        largest = abs(A @ sp.diags_array(sizes)).max(axis=1).toarray().ravel()
         scales /= np.where(largest > 0, largest, 1)
         A, threshold = sp.csr_array(sp.diags_array(scales) @ A), _LEAST_PIVOT * _PIVOT_THRESHOLD**2
     # The pattern is symmetric, and pivoting off the diagonal only where needed keeps the fill low.

@@ -25,7 +25,9 @@ def largest_eigenvalue(A: sp.csr_array, fixed: np.ndarray) -> float:
     if inner.shape[0] <= _DENSE:
         return float(np.linalg.eigvalsh(inner.toarray())[-1])
     start = np.random.default_rng(0).random(inner.shape[0])
-    return float(spla.eigsh(inner, 1, which="LA", v0=start, tol=1e-4, return_eigenvectors=False)[0])  # pyright: ignore
+    unit = abs(inner).max()  # ARPACK's tolerance is absolute for small eigenvalues
+    found = spla.eigsh(inner / unit, 1, which="LA", v0=start, tol=1e-4, return_eigenvectors=False)  # pyright: ignore
+    return float(unit * found[0])
 
 
 def lowest_eigenvalue(system: System, mass: sp.csr_array, without_constants: bool) -> float:

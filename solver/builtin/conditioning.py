@@ -7,6 +7,7 @@ import scipy.linalg
 
 from ...cases.formulas.field import Field
 from ...cases.problem import Problem, left_sides
+from ..algebra.balancing import balancing_sizes
 from ..fem.blocks import scaled, summed
 from ..fem.polynomials import legendre_products
 from ..fem.solution import IllConditionedError, SolverError
@@ -42,9 +43,9 @@ def unheld_fields(problem: Problem, mesh: Mesh, exact: Sequence[Field]) -> list[
         return []
     system, u = _at_solution(problem, mesh, exact, degree=2)  # which holds the linear functions on curved cells too
     space, unknowns, J = system.discrete.space, system.discrete.weak.unknowns, system.jacobian(u).whole()
-    columns, owners = [], []
+    columns, owners, units = [], [], balancing_sizes(J, space.field_sizes)
     for field in space.fields:
-        size = np.abs(u[space.rows_of(field)]).max() or 1  # so that the fields' units do not count
+        size = units[space.rows_of(field).start]
         for i in field:
             linear = legendre_products(space.spaces[i].points, 1, mesh.points)
             columns.append(size * (linear[:, 1:] if unknowns[i].is_free else linear))

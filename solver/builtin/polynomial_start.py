@@ -8,6 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..algebra.balancing import balancing_sizes
 from ..fem.polynomials import legendre_products
 from .nonlinear_system import NonlinearSystem
 
@@ -80,7 +81,8 @@ class _Projected:
         """By least squares, since a coarse mesh has fewer nodes than there are polynomials."""
         if not (np.isfinite(A).all() and np.isfinite(r).all()):
             return np.full(len(self.values), np.nan)
-        weights = 1 / np.abs(A).max(axis=1, initial=np.finfo(float).tiny)
+        units = balancing_sizes(A, [basis.shape[1] for basis in self.bases])
+        weights = 1 / np.abs(A * units).max(axis=1, initial=np.finfo(float).tiny)
         sizes = 1 / np.abs(weights[:, None] * A).max(axis=0, initial=np.finfo(float).tiny)
         factors = sizes * np.linalg.lstsq(weights[:, None] * A * sizes, weights * r, rcond=_DEPENDENT)[0]
         cuts = np.cumsum([basis.shape[1] for basis in self.bases])[:-1]

@@ -54,6 +54,11 @@ class ProductSpace:
         return slice(self.slices[field[0]].start, self.slices[field[-1]].stop)
 
     @property
+    def field_sizes(self) -> list[int]:
+        """The number of unknowns in each field."""
+        return [rows.stop - rows.start for rows in map(self.rows_of, self.fields)]
+
+    @property
     def size(self) -> int:
         return self.slices[-1].stop
 

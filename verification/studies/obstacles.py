@@ -117,9 +117,8 @@ def _check_elliptic(study: Study, problem: Problem, p: Patch, t: float) -> None:
     waves = np.vstack([np.eye(problem.dim), np.random.default_rng(0).normal(size=(_DIRECTIONS, problem.dim))])
     # w wave, i j unknown, d g direction, q point, c cell
     symbols = np.einsum("wd,idjgqc,wg->wqcij", waves, principal[with_flux][:, :, with_flux], waves, optimize=True)
-    rows = np.linalg.norm(symbols, axis=-1, keepdims=True)
-    determinants = np.linalg.det(symbols / np.where(rows > 0, rows, 1))
-    is_bad = (determinants * np.sign(determinants.sum()) <= _DEGENERATE).any(axis=0)
+    signs = _determinant_signs(symbols)
+    is_bad = (signs * np.sign(signs.sum()) <= 0).any(axis=0)
     if is_bad.any() or not with_flux.size:
         where = f" at {place_of(p, is_bad)}" if is_bad.any() else ""
         wave = "; write a wave with dt(dt(u))" if problem.time else ""
@@ -129,6 +128,18 @@ def _check_elliptic(study: Study, problem: Problem, p: Patch, t: float) -> None:
         if backwards.any():
             cause = f"its flux has the wrong sign at {place_of(p, backwards)}, so that short waves grow without bound"
             raise CaseError(study.case.place(sides[i].name, "equation"), cause)
+
+
+def _determinant_signs(a: np.ndarray) -> np.ndarray:
+    """Of matrices (…, i, j), with 0 where rounding the entries could change the sign.
+
+    A relative change ε in each entry changes the determinant by the share ε Σ |aᵢⱼ (a⁻¹)ⱼᵢ| at most. That sum is the
+    same in any units of the equations and of the unknowns, which the size of the determinant is not.
+    """
+    signs = np.linalg.slogdet(a).sign
+    inverse = np.linalg.inv(np.where(signs[..., None, None] == 0, np.eye(a.shape[-1]), a))
+    sensitivity = np.abs(a * inverse.swapaxes(-1, -2)).sum(axis=(-1, -2))
+    return np.where(sensitivity * _DEGENERATE < 1, signs, 0)
 
 
 def place_of(p: Patch, found: np.ndarray) -> str:
