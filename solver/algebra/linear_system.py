@@ -137,6 +137,13 @@ class System:
         """The largest residual that rounding alone may leave at u."""
         return _ROUND_OFF * self.norm(self._terms(u))
 
+    def driven(self, u: np.ndarray) -> np.ndarray:
+        """How large each unknown must be for its own term to match those of the other fields, or 0 if it has none."""
+        diagonal, couplings = self._sizes
+        if not couplings.blocks:
+            return np.zeros_like(u)
+        return (couplings @ np.abs(u)) / np.where(diagonal > 0, diagonal, np.inf)
+
     def factored(self, residual: np.ndarray) -> np.ndarray:
         if self._factors is None:
             self._factors = factored(self.matrix, self.fixed, self.means, self.constraints)

@@ -59,7 +59,9 @@ class Newton:
             # A step is taken whole where round-off may hide the fall of the residual.
             u, r = _damped_step(equations.residual, system.norm, u, step, max(norm, round_off))
             size = max(_ratio(np.abs(step[rows]).max(), _least_change(u[rows])) for rows in watched)
-            is_noise = all(np.abs(step[rows]).max() <= _LARGEST_NOISE * np.abs(u[rows]).max() for rows in watched)
+            # A field whose solution is zero holds nothing but the round-off of the others.
+            scale = np.maximum(np.abs(u), system.driven(u))
+            is_noise = all(np.abs(step[rows]).max() <= _LARGEST_NOISE * scale[rows].max() for rows in watched)
             converged = size <= 1 or (not is_first and count > 1 and size * size <= last_size - size)
             stalled = norm <= round_off and last_size <= size and is_noise
             last_size = size

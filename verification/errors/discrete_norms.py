@@ -1,5 +1,6 @@
 """The weighted discrete norms of values at points."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -11,6 +12,8 @@ from ..record import Peak
 from .measured import Measured
 
 _DISCRETE = "The values do not form a function of the element on the mesh, so the norms are discrete."
+MEAN_ERROR = "mean_error"
+"""Among the `exact_norms` of a level: the size of the constant that was taken off the error unasked."""
 
 
 def discrete_norms(
@@ -42,6 +45,7 @@ def discrete_level(
     finest = min(components, key=lambda own: own.h)
     together = all(np.array_equal(own.points, finest.points) for own in components)
     errors, peak = discrete_norms(components, e, up_to_constant, axisymmetric, together)
+    means = [np.average(error, weights=own.measure(axisymmetric)) for error, own in zip(e, components, strict=True)]
     return Measured(
         h=finest.h,
         dofs=sum(map(len, e)),
@@ -51,6 +55,7 @@ def discrete_level(
             "variation": max(np.ptp(values) for values in u),
             "volume": finest.measure(axisymmetric).sum(),
             "extent": np.ptp(finest.points, axis=0).max(),
+            MEAN_ERROR: math.hypot(*means),
         },
         peak=peak,
         layout=finest.layout,

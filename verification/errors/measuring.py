@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -16,9 +17,10 @@ from ..measures import ENERGY, LINF
 from ..outputs.layout import LaidOut, layout_of_mesh
 from ..outputs.output import Components, Output, Reported, Scalar, as_point_values, functions_of
 from ..outputs.precision import Reduced, finest, precision_of
+from ..studies.field_scales import field_scales, flat_fields, points_inside
 from ..studies.study import Study
 from .by_field import joined
-from .discrete_norms import discrete_level
+from .discrete_norms import MEAN_ERROR, discrete_level
 from .measured import Measured
 from .norms import error_norms, volume_of
 from .pictures import error_map
@@ -74,9 +76,17 @@ def _of_field(
         if None in [error for norm, error in level.errors.items() if norm != ENERGY.name]:
             raise SolverError(f"the error of {name} is not finite" if study.case.fields else "the error is not finite")
         level.dim = problem.dim
-        inferred = study.case.fields and study.case.fields[name].up_to_constant is None
-        if inferred and problem.fields[name].up_to_constant and not isinstance(output, Reported):
+        if name in flat_fields(study, problem.dim):
+            # The problems of one batch share their exact solution, and not their coefficients.
+            scale = field_scales(replace(study, parameters=dict(problem.parameters)), _points_of(output, name, given))[
+                name
+            ]
+            level.exact_norms |= {LINF.name: max(scale, level.exact_norms[LINF.name] or 0), "variation": scale}
+        inferred = problem.fields[name].up_to_constant and study.case.unknowns[name].up_to_constant is None
+        if inferred and study.case.fields and not isinstance(output, Reported):
             level.note = f"{level.note} {_MEAN_TAKEN_OFF}".strip()
+        if not (inferred and name in study.known(problem.dim)):
+            level.exact_norms.pop(MEAN_ERROR, None)
         if study.case.solver and not isinstance(output, Reported):
             level.precision = _precision(output[name])
         if given:
@@ -84,6 +94,16 @@ def _of_field(
         if given and name in study.known(problem.dim):
             level.boundary_degree = _boundary_degree(problem, name, exact, given, level.exact_norms.get(LINF.name) or 1)
     return levels
+
+
+def _points_of(output: Output, name: str, given: Mesh | None) -> np.ndarray:
+    """Some (dim, n) that sample the domain of that field."""
+    if isinstance(output, Reported):
+        assert given
+        return points_inside(given)
+    if functions := functions_of(output[name]):
+        return points_inside(functions[0].space.mesh)
+    return as_point_values(output[name])[0].places
 
 
 def _precision(components: Components) -> Reduced:
@@ -115,7 +135,8 @@ def _of_functions(
     for (_, components), errors in zip(solved, error_norms(exact, solved, name), strict=True):
         info = {key: value for own in components for key, value in own.info.items() if key not in _MEASURED_INFO}
         laid_out = {"layout": components[0].layout} if isinstance(components[0], LaidOut) else {}
-        level = _on_mesh(mesh, sizes, errors=errors.norms, peak=errors.peak, solver=info, **laid_out)
+        own_sizes = sizes | {MEAN_ERROR: errors.mean}
+        level = _on_mesh(mesh, own_sizes, errors=errors.norms, peak=errors.peak, solver=info, **laid_out)
         level.error_map = error_map(mesh, errors.by_cell)
         level.dofs = sum(own.info.get("unknowns", len(own.values)) for own in components)
         level.note = " ".join(dict.fromkeys(own.info["note"] for own in components if own.info.get("note")))

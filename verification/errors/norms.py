@@ -29,11 +29,15 @@ _WEIGHT_DEGREE = 6
 
 @dataclass(frozen=True)
 class Errors:
-    """`norms` holds None for an energy that is undefined; `by_cell` is the largest |e| on each cell."""
+    """`norms` holds None for an energy that is undefined; `by_cell` is the largest |e| on each cell.
+
+    `mean` is the size of the constant that was taken off e.
+    """
 
     norms: dict[str, float | None]
     peak: Peak | None
     by_cell: list[np.ndarray]
+    mean: float
 
 
 @cache
@@ -148,9 +152,8 @@ class _Sums:
         nodal = length([u - u_h.values - shift for u, u_h, shift in zip(at_nodes, self.u_h, self.shifts, strict=True)])
         largest, peak = self.supremum(nodal)
         given = {LINF: largest, NODAL: math.sqrt(np.mean(nodal**2))}
-        return Errors(
-            self.tally.norms(given | ({ENERGY: self.energy()} if self.has_energy else {})), peak, self.by_cell
-        )
+        norms = self.tally.norms(given | ({ENERGY: self.energy()} if self.has_energy else {}))
+        return Errors(norms, peak, self.by_cell, math.hypot(*self.shifts))
 
     def supremum(self, nodal: np.ndarray) -> tuple[float, Peak | None]:
         """The supremum lies between the Gauss points, so the worst cells are searched more closely."""

@@ -64,7 +64,10 @@ def blind_spots(terms: Terms, mesh: Mesh) -> list[BlindSpot]:
         spots += _zero_dirichlet_data(study, problem, name, mesh, times)
         spots += _in_time(study, problem, name, mesh)
     for name, exact in exacts.items():
-        spots += _symmetries(study, name, exact, mesh, times[0])
+        if is_zero(study.exacts(mesh.dim)[name]):
+            spots.append(_zero_field(name, "" if is_zero(exact) else " at the final time"))
+        if not is_zero(exact):
+            spots += _symmetries(study, name, exact, mesh, times[0])
     spots = [spot for spot in spots if not is_axis(problem, mesh, spot.side)]
     numbers = {name: own.expressions[0] for name, own in problem.definitions.items() if not own.shape}
     constants = {name: float(value) for name, value in numbers.items() if value.is_number}
@@ -99,6 +102,11 @@ def unexercised(label: str, name: str, term: str, side: str | None, how: str = "
     message = f"{label} {verb} {how}, so a wrong factor there would pass"
     remedy = _REMEDIES.get(term, _OTHER_REMEDY)
     return BlindSpot(kind="unexercised", field=name, terms=[term], side=side, message=message, remedy=remedy)
+
+
+def _zero_field(name: str, when: str) -> BlindSpot:
+    message = f"{name} is zero{when}, so a solver that returns it with a wrong sign or factor would pass"
+    return BlindSpot(kind="unexercised", field=name, message=message, remedy=f"Choose a {name} that is not zero{when}.")
 
 
 def is_auditable(term: Term) -> bool:
