@@ -1,12 +1,13 @@
 """A case's fields in a given dimension: the exact solution of each, and its equation as −div F + S."""
 
 import itertools
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import lru_cache
 
 import sympy
+from sympy.core.relational import Relational
 
 from .case import Case, given_data, place_of_key, written_equation, written_source
 from .errors import InputError
@@ -186,17 +187,30 @@ class System:
 
     def coefficients(self) -> dict[str, Tensor]:
         """The definitions that the equations use and that hold no field. The others might give the solution away."""
-        used: set[str] = set()
-        formulas = [equation for _, equation in self._formulas.equations]
-        while formulas:
-            names = {own.name for own in formulas.pop().free_symbols} & self._definitions.keys() - used
-            used |= names
-            formulas += [self._definitions[name] for name in names]
+        used = self._definitions_in(equation for _, equation in self._formulas.equations)
         values = {name: self._values[name] for name in self._definitions if name in used}
         known = {name: value for name, value in values.items() if not self.calculus.jets_in(value.flat)}
         # In axisymmetric coordinates a solver gets the radial and axial parts.
         plane = slice(self.dim if self.calculus.axisymmetric else None)
         return {name: tensor(value[(plane,) * value.ndim]) for name, value in known.items()}
+
+    def interfaces(self, name: str) -> list[Expr]:
+        """Level sets that are zero where a coefficient in that field's equation changes its branch."""
+        equation = dict(self._formulas.equations)[name]
+        formulas = [equation, *(self._definitions[own] for own in self._definitions_in([equation]))]
+        conditions = set().union(*(formula.atoms(Relational) for formula in formulas))
+        level_sets = [self.entries(own.lhs - own.rhs, (), self.place(name, "equation"))[0] for own in conditions]
+        return [own for own in level_sets if not self.calculus.jets_in([own])]
+
+    def _definitions_in(self, formulas: Iterable[Expr]) -> set[str]:
+        """At any depth."""
+        used: set[str] = set()
+        left = list(formulas)
+        while left:
+            names = {own.name for own in left.pop().free_symbols} & self._definitions.keys() - used
+            used |= names
+            left += [self._definitions[name] for name in names]
+        return used
 
     def time_order(self, name: str | None = None) -> int:
         """The highest derivative in time that any equation takes of this field, or of any."""

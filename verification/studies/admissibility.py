@@ -2,28 +2,27 @@
 
 import numpy as np
 import sympy
-from sympy.core.relational import Relational
 
 from ...cases.formulas.field import Field, evaluate, gradient, is_zero, substitute
-from ...cases.formulas.grammar import COORDINATES, GRADIENT, TIME, UNKNOWN, Expr, spelt
+from ...cases.formulas.grammar import COORDINATES, GRADIENT, TIME, UNKNOWN, Expr
 from ...cases.loading import located
 from ...cases.problem import (
     Problem,
     check_solvable,
-    exact_fluxes,
     exact_solution,
     exact_solutions,
     has_coefficients,
     is_unanchored,
 )
 from ...cases.sections import DATA, Equation
-from ...cases.system import system_of
 from ...cases.values import CaseError, Place, to_formula
 from ...solver.fem.coefficients import on_patch
 from ...solver.fem.weak_form import weak_form
 from ...solver.meshes.geometry import Patch, cell_patches, patches
 from ...solver.meshes.mesh import Mesh
 from ...solver.meshes.shapes import lattice
+from .field_scales import field_scales, points_inside
+from .jumps import check_jumps
 from .obstacles import check_well_posed, place_of
 from .study import Study
 
@@ -33,10 +32,8 @@ _SMALL_MESH = 5000
 """Up to this many cells, each is sampled at many points."""
 _DATA_DIFFER = 1e-6
 _ON_THE_AXIS = 1e-9
-_JUMP = 1e-4
-"""The share of a field's size that counts as a jump."""
-_SEGMENTS_TRIED, _SEGMENTS_KEPT, _BISECTIONS = 2000, 10, 36
 _CLEARLY_SIGNED = 1e-12
+"""A smaller share of a denominator's size may have its sign from round-off."""
 
 
 def check_study(study: Study, problem: Problem, mesh: Mesh, for_built_in: bool = True) -> None:
@@ -50,9 +47,11 @@ def check_study(study: Study, problem: Problem, mesh: Mesh, for_built_in: bool =
             check_solvable(case, mesh.dim)
         if case.axisymmetric and mesh.points[:, 0].min() < -_ON_THE_AXIS * mesh.points[:, 0].max():
             raise CaseError(("coordinates",), "x is the radius, but the domain reaches x < 0")
-        known = study.known(mesh.dim)
+        known, x = study.known(mesh.dim), points_inside(mesh)
+        scales = field_scales(study, x)
         for name, exact in study.exacts(mesh.dim).items() if known else ():
-            _check_size(exact, problem.fields[name].initial, mesh, case.place(name, "exact"))
+            if not (is_zero(exact) and scales.get(name)):
+                _check_size(exact, problem.fields[name].initial, mesh, case.place(name, "exact"))
         must_be_unique = has_coefficients(problem) and (_is_a_table(study) or for_built_in)
         if must_be_unique and is_unanchored(problem) and not problem.up_to_constant:
             place = case.place(next(iter(problem.fields)), "boundary")
@@ -60,8 +59,12 @@ def check_study(study: Study, problem: Problem, mesh: Mesh, for_built_in: bool =
         inside = list(patches(mesh, 6 if mesh.cell_count < _SMALL_MESH else 1))
         for t in np.linspace(0, case.time.end, 4) if case.time else [0]:
             for name in problem.fields:
-                check = _check_field if known else _check_data
-                check(study, problem, name, mesh, inside, float(t))
+                if known:
+                    _check_field(study, problem, name, mesh, inside, float(t), scales.get(name, 0))
+                else:
+                    _check_data(study, problem, name, mesh, inside, float(t))
+        if known:
+            check_jumps(study, x)
         if for_built_in:
             check_well_posed(study, problem, mesh)
 
@@ -110,7 +113,9 @@ def _at_time(field: Field, t: float) -> Field:
     return substitute(field, {TIME: to_formula(t)})
 
 
-def _check_field(study: Study, problem: Problem, name: str, mesh: Mesh, inside: list[Patch], t: float) -> None:
+def _check_field(
+    study: Study, problem: Problem, name: str, mesh: Mesh, inside: list[Patch], t: float, scale: float
+) -> None:
     case, data = study.case, problem.fields[name]
     exact = _at_time(exact_solutions(case, study.parameters, mesh.dim)[name], t)
     place = case.place(name, "exact")
@@ -122,7 +127,7 @@ def _check_field(study: Study, problem: Problem, name: str, mesh: Mesh, inside: 
         _check_coefficients(study, problem, inside, t, case.place(name, "equation"))
     if data.source:
         _check_finite(_at_time(data.source, t), inside, place, "the source derived from it")
-    size = np.abs(study.exacts(mesh.dim)[name](*inside[0].x)).max() + np.abs(exact(*inside[0].x)).max()
+    size = scale + max(np.abs(own(*p.x)).max() for own in (exact, study.exacts(mesh.dim)[name]) for p in inside)
     for side, condition in data.boundary.items():
         along, value = list(patches(mesh, 4, side)), _at_time(condition.value, t)
         _check_finite(_at_time(condition.robin, t), along, case.place(name, "boundary", side), "the Robin coefficient")
@@ -131,10 +136,6 @@ def _check_field(study: Study, problem: Problem, name: str, mesh: Mesh, inside: 
         if condition.kind.fixes_all and np.abs(value(*x) - exact(*x)).max() > _DATA_DIFFER * size:
             cause = "the data differ from the exact solution at the vertices of this side"
             raise CaseError(case.place(name, "boundary", side), cause)
-    # A field with no flux, such as a pressure or the normal part of an electric field, may jump.
-    if system_of(case, mesh.dim).has_flux(name):
-        for entry, flux in zip(exact.expressions, exact_fluxes(case, study.parameters, mesh.dim, name), strict=True):
-            _check_branches(Field((entry,), mesh.dim), _at_time(flux, t), inside[0], place)
 
 
 def _check_data(study: Study, problem: Problem, name: str, mesh: Mesh, inside: list[Patch], t: float) -> None:
@@ -161,38 +162,6 @@ def _check_coefficients(study: Study, problem: Problem, inside: list[Patch], t: 
             raise CaseError((*place, "diffusion"), f"is not {word} at {place_of(p, lowest <= 0)}")
 
 
-def _check_branches(exact: Field, flux: Field, p: Patch, place: Place) -> None:
-    """Where a branch changes, u and the normal flux must be continuous, or the derived source misses a delta."""
-    points = p.x.reshape(exact.dim, -1)
-    for condition in set().union(*(e.atoms(Relational) for e in exact.expressions + flux.expressions)):
-        level_set = Field((condition.lhs - condition.rhs,), exact.dim)
-        a, b = _either_side(level_set, points)
-        if not a.size:
-            continue
-        normal = gradient(level_set)(*a)
-        normal /= np.linalg.norm(normal, axis=0) + np.finfo(float).tiny
-        jumps = {"it": (exact, exact(*a) - exact(*b)), "its flux": (flux, ((flux(*a) - flux(*b)) * normal).sum(axis=0))}
-        for name, (field, jump) in jumps.items():
-            if np.abs(jump).max() > _JUMP * np.abs(field(*points)).max():
-                where = f"{spelt(condition.lhs)} = {spelt(condition.rhs)}"
-                raise CaseError(place, f"{name} jumps where {where}, so it does not solve the equation there")
-
-
-def _either_side(level_set: Field, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Some pairs of points (dim, n) that lie just below and just above the zero of `level_set`."""
-    ends = np.random.default_rng(0).integers(points.shape[1], size=(2, _SEGMENTS_TRIED))
-    a, b = points[:, ends[0]], points[:, ends[1]]
-    across = np.flatnonzero((level_set(*a) < 0) & (level_set(*b) > 0))
-    # Short segments stay inside a domain that is not convex.
-    shortest = across[np.argsort(np.linalg.norm(a - b, axis=0)[across])[:_SEGMENTS_KEPT]]
-    a, b = a[:, shortest], b[:, shortest]
-    for _ in range(_BISECTIONS):
-        middle = (a + b) / 2
-        below = level_set(*middle) < 0
-        a, b = np.where(below, middle, a), np.where(below, b, middle)
-    return a, b
-
-
 def _check_finite(field: Field, samples: list[Patch], place: Place, name: str) -> None:
     if any(e.has(sympy.zoo, sympy.nan, sympy.oo, -sympy.oo, sympy.I) for e in field.expressions):
         raise CaseError(place, f"{name} is not a finite real number with these parameters")
@@ -213,7 +182,8 @@ def _check_poles(entry: Expr, dim: int, samples: list[Patch], place: Place, name
         if denominator.is_number:
             continue
         values = [on_patch(Field((denominator,), dim), p) for p in samples]
-        if min(v.min() for v in values) < -_CLEARLY_SIGNED and max(v.max() for v in values) > _CLEARLY_SIGNED:
+        low, high = min(v.min() for v in values), max(v.max() for v in values)
+        if min(-low, high) > _CLEARLY_SIGNED * (high - low):
             p, v = min(zip(samples, values, strict=True), key=lambda pair: np.abs(pair[1]).min())
             near = place_of(p, np.abs(v) == np.abs(v).min())
             raise CaseError(place, f"{name} is not finite where {denominator} = 0, near {near}")
