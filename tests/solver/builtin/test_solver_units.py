@@ -5,9 +5,12 @@ import re
 import numpy as np
 import pytest
 from conftest import study_of
+from systems_in_units import SYSTEMS, random_units, system_in_units
 
 from femverify.solver import SolverError, generate_mesh, solve
 from femverify.solver.algebra import linear_system
+from femverify.solver.builtin.solve import solve_by_component
+from femverify.verification.studies.study import plan
 
 UNITS = [{"L": 1e-8}, {"L": 1e6}, {"U": 1e20}, {"U": 1e-15}, {"K": 1e-15}, {"K": 1e12}]
 NONLINEAR = {"diffusion": "{K}*(1 + {v}^2)", "reaction": "{K}/{L}^2*{v}^2"}
@@ -68,3 +71,23 @@ def test_the_stability_limit_scales_with_the_unit_of_time(T):
     with pytest.raises(SolverError, match="unstable") as error:
         solve(study.problem(mesh, T / 100), mesh, "P1")
     assert float(re.search(r"limit (\S+)", str(error.value))[1]) / T == pytest.approx(2 / (12 * 128**2), rel=0.002)
+
+
+def solved_system(name, length=1.0, sizes=(1, 1, 1), factors=(1, 1, 1)):
+    (study,) = plan([system_in_units(name, length, sizes, factors)])
+    mesh = generate_mesh("square", length / 8, bounds=[(0, length)] * 2, structured=True)
+    fields = dict(solve_by_component(study.problem(mesh), mesh, study.element, None)).values()
+    values = [own.values / size for components, size in zip(fields, sizes, strict=False) for own in components]
+    return np.concatenate(values), next(iter(fields))[0].info
+
+
+@pytest.mark.parametrize("iterative", [False, True])
+@pytest.mark.parametrize("name", SYSTEMS)
+def test_a_system_has_the_same_solution_with_a_unit_for_each_field_and_equation(monkeypatch, name, iterative):
+    if iterative:
+        monkeypatch.setitem(linear_system._DIRECT_IS_FASTER, 2, 0)
+    expected, work = solved_system(name)
+    for seed in range(3):
+        values, info = solved_system(name, *random_units(seed))
+        assert np.abs(values - expected).max() < 1e-7, seed
+        assert (info["method"], info.get("nonlinear_iterations")) == (work["method"], work.get("nonlinear_iterations"))
