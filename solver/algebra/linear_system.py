@@ -81,7 +81,8 @@ class System:
             other = np.where(self.fixed, u, near)
             if self.norm(left := self._residual(b, other)) < first:
                 u, residual, norm = other, left, self.norm(left)
-        iterations = 0
+        # The first step may fill a constraint whose terms are all round-off, as in a fluid at rest. That is no stall.
+        iterations, before = 0, np.inf if direct and self.constraints else norm
         while norm > goal:
             if direct:
                 step = self.factored(residual)
@@ -90,13 +91,14 @@ class System:
                 iterations += count
             u += step
             residual = self._residual(b, u)
-            before, norm = norm, self.norm(residual)
+            norm = self.norm(residual)
             if norm <= goal:
                 break
             at_round_off = norm <= self.round_off(u)
             if at_round_off and (norm <= _PLAINLY_SOLVED * first or self._determines(u, direct)):
                 break
             if not at_round_off and norm < before / 2 and iterations <= 2 * _MAX_ITERATIONS:
+                before = norm
                 continue
             # The method has stalled. After a Krylov method, the direct solve is left to try.
             if direct or size > _DIRECT_IS_POSSIBLE[self.dim]:
@@ -105,7 +107,7 @@ class System:
                 if at_round_off:
                     raise IllConditionedError(f"the matrix is singular to working precision: {left}")
                 raise SolverError(left)
-            direct = True
+            direct, before = True, norm
         if not np.isfinite(norm):
             raise IllConditionedError("the matrix is singular to working precision")
         return u, {

@@ -44,6 +44,14 @@ def test_newton_ends_where_a_field_is_round_off_alone():
     assert run(Case(fields=fields, mesh=MESH), refine=False).status == "exact"
 
 
+def test_a_fluid_at_rest_is_exact():
+    fields = {
+        "u": {"exact": "[0, 0]", "equation": "advect(u, u) - 1e-3*laplacian(u) + grad(p)"},
+        "p": {"exact": "1e4*y", "equation": "div(u)"},
+    }
+    assert run(Case(fields=fields, mesh=MESH), elements="P2-P1", refine=False).status == "exact"
+
+
 def test_a_case_in_which_every_field_is_zero_is_refused():
     with pytest.raises(InputError, match="is zero everywhere"):
         run(shear(u="[0, 0]"))
