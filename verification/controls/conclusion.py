@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 from ...cases.errors import InputError
 from ..errors.by_field import parts_of
+from ..errors.discrete_norms import MEAN_ERROR
 from ..errors.measured import Measured
 from ..measures import H1, LINF, SCALED
 from ..record import SAME_SIZE, Level, Order, Status, StudyResult, bound_of
@@ -47,7 +48,10 @@ def conclude(solves: Solves) -> Conclusion:
         orders={},
         dim=levels[0].dim if levels else None,
         command=study.command,
-        notes=list(dict.fromkeys(level.note for level in levels if level.note)) + repeats + remarks,
+        notes=list(dict.fromkeys(level.note for level in levels if level.note))
+        + _means_taken_off(study, levels)
+        + repeats
+        + remarks,
     )
     if not (levels or failures):
         result.status, result.message = Status.INCONCLUSIVE, "With no exact solution, it takes two levels to compare."
@@ -141,6 +145,18 @@ def _estimate_errors(finding: Finding, result: StudyResult) -> None:
             f"Richardson's estimate of the finest level's error: {', '.join(shown)}. {locate(finding.levels)}".rstrip()
         )
     result.notes[:0] = notes
+
+
+def _means_taken_off(study: Study, levels: Sequence[Measured]) -> list[str]:
+    """Where the case did not ask for that. With no exact solution, a level's mean is that of the solution."""
+    notes = []
+    for part in map(study.of_field, study.case.unknowns):
+        if levels and (mean := levels[-1].exact_norms.get(part.norm_name(MEAN_ERROR))) is not None:
+            size = "" if study.reference.needs_solutions else f", {mean:.3g} on the finest level,"
+            why = "since nothing fixes a constant; up_to_constant = false keeps it"
+            note = f"The mean of the error{size} is subtracted, {why}."
+            notes.append(f"{part.field}: {note}" if part.field else note)
+    return notes
 
 
 def _joined(diagnoses: Mapping[str | None, Sequence[str]]) -> str:

@@ -27,9 +27,6 @@ from .pictures import error_map
 
 _DATA_DIFFER = 1e-11
 """Two formulas that differ by less than this share of u differ by round-off."""
-_MEAN_TAKEN_OFF = (
-    "The mean of the error is subtracted, since nothing fixes a constant; up_to_constant = false keeps it."
-)
 _MANY_CELLS = 3000
 """From so many cells on, the lowest rule samples u finely enough for its sizes."""
 _MEASURED_INFO = ("unknowns", "note", "precision")
@@ -83,9 +80,7 @@ def _of_field(
             ]
             level.exact_norms |= {LINF.name: max(scale, level.exact_norms[LINF.name] or 0), "variation": scale}
         inferred = problem.fields[name].up_to_constant and study.case.unknowns[name].up_to_constant is None
-        if inferred and study.case.fields and not isinstance(output, Reported):
-            level.note = f"{level.note} {_MEAN_TAKEN_OFF}".strip()
-        if not (inferred and name in study.known(problem.dim)):
+        if not inferred:
             level.exact_norms.pop(MEAN_ERROR, None)
         if study.case.solver and not isinstance(output, Reported):
             level.precision = _precision(output[name])

@@ -76,6 +76,8 @@ def judge_in_degree(degrees: Sequence[int], errors: Sequence[float | None], floo
     worst = np.maximum.accumulate(e[::-1])[::-1]
     above = int(np.count_nonzero(worst > floor.stall + NEAR * floor.amplified))
     status, pattern, message = _finding(p, e, worst, above, floor)
+    if status == Status.PASS and e[-1] > floor.ceiling:
+        status, pattern, message = Status.INCONCLUSIVE, "too large", "the error is still larger than the solution"
     order = Order(expected=0, status=status, pattern=pattern, message=message, rates=rates)
     if above > 1:
         order.levels, order.observed = rows[:above].tolist(), float(-np.polyfit(p[:above], logs[:above], 1)[0])

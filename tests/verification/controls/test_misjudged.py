@@ -166,3 +166,9 @@ def test_only_what_is_known_of_a_solver_is_said():
     assert study.status == "fail" and "P1" not in results.to_json() and study.label == "case"
     released = results.model_copy(update={"studies": [study.model_copy(update={"element": "P1"})]})
     assert compare(results, released).baseline.new == []
+
+
+def test_the_mean_that_is_taken_off_is_given():
+    case = Case(exact="cos(pi*x)", boundary={"default": "neumann"}, mesh=LINE)
+    (study,) = run(case, solver=with_error(lambda n, x: 3.7)).studies
+    assert study.status == "pass" and "The mean of the error, 3.7 on the finest level, is subtracted" in study.notes[0]
