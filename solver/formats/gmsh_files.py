@@ -11,9 +11,8 @@ import numpy as np
 from ...cases.errors import InputError
 from ...cases.text import decode
 from ..limits import check_cells, estimated_cells
-from ..meshes.gmsh_model import extract, extract_with_tags, generate
+from ..meshes.gmsh_model import extract, extract_with_tags, generate, with_triangles
 from ..meshes.gmsh_session import gmsh_options, gmsh_session
-from ..meshes.mixing import with_triangles
 from ..meshes.raw_mesh import RawMesh
 from .gmsh_fields import with_fields
 

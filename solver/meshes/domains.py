@@ -12,10 +12,9 @@ from ...cases.errors import InputError, suggestion
 from ...cases.names import BOXES, CELL_KINDS, DOMAINS
 from ..limits import check_cells, estimated_cells
 from .building import Group, box_groups
-from .gmsh_model import extract, generate
+from .gmsh_model import extract, generate, with_triangles
 from .gmsh_session import gmsh_session
 from .mesh import Mesh
-from .mixing import with_triangles
 from .raw_mesh import check_coordinates, mesh_of
 
 Bounds = Sequence[Sequence[float]]

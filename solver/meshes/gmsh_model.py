@@ -1,5 +1,6 @@
 """Meshing the current gmsh model, and taking its mesh out of gmsh."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,11 @@ from .topology import locality_order, row_keys
 _SHAPES = {(shape.dim, len(shape.vertices)): shape for shape in SHAPES.values()}
 _ALL_TENSOR_CELLS = {2: 1, 3: 2}
 """Values of gmsh's option Mesh.SubdivisionAlgorithm, by dimension."""
+_DIRECTION = np.radians(10)
+"""Oblique, so that no diagonal of a regular patch lies on the edge of the sector around it."""
+_HALF_SECTOR = np.radians(30)
+# The nodes of the two triangles on either side of a diagonal: three vertices, then the middles of curved edges.
+_HALVES = np.array([[[0, 1, 2, 4, 5, 8], [0, 2, 3, 8, 6, 7]], [[1, 2, 3, 5, 6, 8], [1, 3, 0, 8, 7, 4]]])
 
 
 def generate(gmsh: Any, h: float | None, cells: str, curved: bool) -> None:
@@ -35,6 +41,25 @@ def generate(gmsh: Any, h: float | None, cells: str, curved: bool) -> None:
         gmsh.model.mesh.generate(dim)
         if curved:
             gmsh.model.mesh.setOrder(2)
+
+
+def with_triangles(raw: RawMesh) -> RawMesh:
+    """Cuts about a third of gmsh's quadrilaterals in two: those whose longer diagonal lies near one direction.
+
+    Of the three that come from one triangle, that is one. A mesh of other cells is left as it is.
+    """
+    if [shape.name for shape, _ in raw.cells] != ["quadrilateral"]:
+        return raw
+    ((shape, nodes),) = raw.cells
+    corners = raw.points[nodes[:, :4], :2]
+    diagonals = corners[:, 2:] - corners[:, :2]
+    longer = np.linalg.norm(diagonals, axis=2).argmax(axis=1)
+    x, y = diagonals[np.arange(len(nodes)), longer].T
+    cut = np.abs(np.cos(np.arctan2(y, x) - _DIRECTION)) > np.cos(_HALF_SECTOR)
+    count = 3 if nodes.shape[1] == 4 else 6
+    triangles = nodes[np.flatnonzero(cut)[:, None, None], _HALVES[longer[cut], :, :count]].reshape(-1, count)
+    blocks = [(SHAPES["triangle"], triangles), (shape, nodes[~cut])]
+    return replace(raw, cells=[block for block in blocks if len(block[1])])
 
 
 def extract(gmsh: Any, entities: list[int] | None = None, generator: str | None = None) -> RawMesh:
