@@ -30,6 +30,10 @@ _CELLS = {
     "H2": (29, 27),
 }
 """VTK's type and the count of nodes, by what follows the letter for scalar, vector or tensor."""
+_TO_VTK_ORDER = {
+    "S2": [*range(8), 9, 8],
+    "H2": [*range(8), 8, 11, 13, 9, 16, 18, 19, 17, 10, 12, 14, 15, 22, 23, 21, 24, 20, 25, 26],
+}
 _COMMENTS = re.compile(r'("[^"\n]*+")|//[^\n]*+|/\*.*?(?:\*/|\Z)', re.DOTALL)
 _OPENING = re.compile(r'\s*+View\s*+"([^"\n]*+)"\s*+\{')
 _CELL = re.compile(rf"\s*+([SVT](?:{'|'.join(_CELLS)}))\s*+\(([^()]*+)\)\s*+\{{([^{{}}]*+)\}}\s*+;")
@@ -103,7 +107,7 @@ def _rows(lists: list[str], letters: str) -> np.ndarray:
 
 
 def _piece(name: str, cells: Cells, listed_steps: int) -> Piece:
-    points, types, sizes, values, steps = [], [], [], [], set()
+    points, nodes, types, sizes, values, steps = [], [], [], [], [], set()
     if len({letters[0] for letters in cells}) > 1:
         raise InputError(f'the view "{name}" mixes scalars, vectors or tensors')
     for letters, lists in cells.items():
@@ -112,6 +116,8 @@ def _piece(name: str, cells: Cells, listed_steps: int) -> Piece:
         if coordinates.shape[1] != 3 * size or numbers.shape[1] % (size * components):
             raise InputError(f"a cell {letters} needs {3 * size} coordinates, and {size * components} values each time")
         steps.add(numbers.shape[1] // (size * components))
+        numbered = sum(map(len, points)) + np.arange(len(lists) * size).reshape(-1, size)
+        nodes.append(numbered[:, _TO_VTK_ORDER.get(letters[1:], slice(None))].ravel())
         points.append(coordinates.reshape(-1, 3))
         last = numbers[:, -size * components :]
         values.append(last.ravel() if components == 1 else last.reshape(-1, components))
@@ -120,5 +126,5 @@ def _piece(name: str, cells: Cells, listed_steps: int) -> Piece:
     if len(steps) > 1 or (listed_steps and steps != {listed_steps}):
         raise InputError(f'the cells of the view "{name}" do not all have values for each time')
     offsets = np.cumsum(np.concatenate([[0], *sizes]))
-    nodes = np.arange(offsets[-1])
-    return Piece(np.concatenate(points), np.concatenate(types), offsets, nodes, {name: np.concatenate(values)})
+    fields = {name: np.concatenate(values)}
+    return Piece(np.concatenate(points), np.concatenate(types), offsets, np.concatenate(nodes), fields)

@@ -19,6 +19,7 @@ from .raw_mesh import check_coordinates, mesh_of
 
 Bounds = Sequence[Sequence[float]]
 _FIXED_VOLUMES = {"lshape": 3, "disk": math.pi, "ball": 4 * math.pi / 3}
+_ROUND = ("disk", "ball")
 _ORDINARY = (1 / 4, 8)
 """A box whose longest side and coordinates are of these sizes is meshed where it lies."""
 _THINNEST = 1e-2
@@ -104,7 +105,7 @@ def _meshed(domain: str, h: float, structured: bool, cells: str, curved: bool, b
         gmsh.model.occ.synchronize()
         if structured:
             _make_transfinite(gmsh, h, cells)
-        generate(gmsh, h, "simplex" if structured else cells, curved)
+        generate(gmsh, h, "simplex" if structured else cells, curved and domain in _ROUND)
         raw = extract(gmsh, generator=f"gmsh {gmsh.__version__}")
     if cells == "mixed" and not structured:
         raw = with_triangles(raw)

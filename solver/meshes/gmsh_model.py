@@ -94,8 +94,20 @@ def extract_with_tags(
             kept = np.sort(first)
         cells.append((shape, nodes[kept]))
         cell_tags.append(numbers[kept])
-    raw = RawMesh(points[order], cells, _facet_groups(gmsh, dim - 1, index), generator=generator)
+    groups = _facet_groups(gmsh, dim - 1, index)
+    raw = RawMesh(points[order], cells, groups, generator=generator, node_orders=_node_orders(gmsh, dim))
     return raw, tags, np.concatenate([tags[:0], *cell_tags])
+
+
+def _node_orders(gmsh: Any, dim: int) -> dict[tuple[str, int], np.ndarray]:
+    """The reference points of the nodes of each type of cell. gmsh's lines and tensor cells reach from −1 to 1."""
+    orders = {}
+    for kind in gmsh.model.mesh.getElementTypes(dim):
+        *_, count, coordinates, vertices = gmsh.model.mesh.getElementProperties(kind)
+        if shape := _SHAPES.get((dim, vertices)):
+            places = np.reshape(coordinates, (count, dim))
+            orders[shape.name, count] = (places - places[0]) / np.ptp(places)
+    return orders
 
 
 def _index_by_tag(tags: np.ndarray) -> np.ndarray:

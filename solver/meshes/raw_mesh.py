@@ -2,28 +2,19 @@
 
 from dataclasses import dataclass, field
 
-import basix
 import numpy as np
 
 from ...cases.errors import InputError
 from .building import Group, box_groups, build_mesh, coordinate_noise
-from .elements import Basis, lagrange
+from .cell_nodes import basis_with, node_places, to_lagrange
+from .elements import lagrange
 from .geometry import Block
 from .mesh import Mesh
 from .shapes import Shape
 
 _LARGEST = 1e30
-_SERENDIPITY = {("quadrilateral", 8), ("hexahedron", 20)}
-_HIGHEST_DEGREE = 7
-_SAMPLED_CELLS = 50
-"""About so many cells show where a format puts each node."""
 _SAME_POINT = 1e-11
 """Relative to the size of the mesh."""
-_PRINTING_ERROR = 1e-3
-"""How far coordinates that were printed with few digits may move a node, relative to its cell."""
-_NODE_FAMILIES = ("equispaced", "gll_warped", "gll_isaac", "gll_centroid")
-"""As basix names them. The last three have the Gauss–Lobatto points on each edge, and differ inside."""
-_NEWTON_STEPS = 6
 _SHARE_OF_EDGE = 0.1
 """However few digits the coordinates have, points that lie this share of the shortest edge apart are not one."""
 
@@ -33,6 +24,7 @@ class RawMesh:
     """`cells` are those of the top dimension, as (cell, node) with the vertices first.
 
     The data are (n,) or (n, components), in the file's own precision. `time` is the last time of a series.
+    The nodes of a cell come in VTK's order, unless `node_orders` has their reference points, by shape and count.
     """
 
     points: np.ndarray
@@ -42,75 +34,11 @@ class RawMesh:
     cell_data: dict[str, np.ndarray] = field(default_factory=dict)
     generator: str | None = None
     time: float | None = None
+    node_orders: dict[tuple[str, int], np.ndarray] = field(default_factory=dict)
 
-
-def _straight(basis: Basis, positions: np.ndarray) -> np.ndarray:
-    """Where the nodes (cell, node, dim) of a basis lie on the straight cells with these vertices."""
-    return lagrange(basis.shape, 1).at(basis.nodes)[0].T @ positions[:, : len(basis.shape.vertices)]
-
-
-def reference_nodes(shape: Shape, corners: np.ndarray, positions: np.ndarray) -> np.ndarray:
-    """The points (cell, node, shape.dim) that the straight cells with these corners map to the positions."""
-    corners, positions = corners - corners[:, :1], positions - corners[:, :1]
-    cells, count, _ = positions.shape
-    xi = np.tile(shape.vertices.mean(axis=0), (cells, count, 1))
-    for _ in range(1 if shape.is_simplex else _NEWTON_STEPS):
-        table = lagrange(shape, 1).tabulate(xi.reshape(-1, shape.dim)).reshape(1 + shape.dim, -1, cells, count)
-        mapped = np.einsum("eicq,cid->cqde", table, corners)
-        step = np.linalg.pinv(mapped[..., 1:]) @ (positions - mapped[..., 0])[..., None]
-        xi = np.clip(xi + step[..., 0], -1, 2)  # the iteration may diverge in a degenerate cell
-    return xi
-
-
-def _true_nodes(basis: Basis, found: np.ndarray) -> np.ndarray:
-    """The reference points (node, dim) of a file's nodes, from where they were `found` in some cells.
-
-    A cubic through Gauss–Lobatto points, if it is read as equally spaced, is bent in every cell and loses its order.
-    """
-    typical, cell = np.median(found, axis=0), basix.CellType[basis.shape.name]
-    candidates = []
-    for name in _NODE_FAMILIES:
-        family = np.asarray(
-            basix.create_element(basix.ElementFamily.P, cell, basis.degree, basix.LagrangeVariant[name]).points
-        )
-        candidates.append(family[np.linalg.norm(typical[:, None] - family, axis=2).argmin(axis=1)])
-    best = min(candidates, key=lambda nodes: np.linalg.norm(nodes - typical))
-    if basis.degree == 2 or np.abs(best - typical).max() < _PRINTING_ERROR:
-        return best
-    # Nodes that lie elsewhere belong to curved cells, unless all cells have them alike and on straight facets.
-    weights, ideal = (lagrange(basis.shape, 1).tabulate(nodes)[0] for nodes in (typical, best))
-    on_facets = np.abs(weights[np.abs(ideal) < _SAME_POINT]).max() < _PRINTING_ERROR
-    alike = np.abs(found - typical).max() < _PRINTING_ERROR
-    return typical if on_facets and alike else best
-
-
-def _to_lagrange(points: np.ndarray, shape: Shape, nodes: np.ndarray) -> tuple[Basis, np.ndarray]:
-    """A Lagrange basis, and the matrix that takes values at a cell's nodes to values at the basis's.
-
-    Each format numbers and spaces the nodes of a cell differently, so they are told apart by where they lie.
-    """
-    count = nodes.shape[1]
-    basis = lagrange(shape, 1)
-    while basis.size < count and basis.degree < _HIGHEST_DEGREE:
-        basis = lagrange(shape, basis.degree + 1)
-    if basis.size != count and (shape.name, count) not in _SERENDIPITY:
-        raise InputError(f"a {shape.name} with {count} nodes is not supported")
-    if basis.degree == 1:
-        return basis, np.eye(count)
-    sample = points[nodes[:: max(1, len(nodes) // _SAMPLED_CELLS)]].astype(float)
-    xi = _true_nodes(basis, reference_nodes(shape, sample[:, : len(shape.vertices)], sample))
-    if len(np.unique(xi, axis=0)) < count:
-        raise InputError(f"the inner nodes of its {shape.name}s are not where a cell of degree {basis.degree} has them")
-    distance = np.linalg.norm(xi[:, None] - basis.nodes.points, axis=2)
-    place = distance.argmin(axis=1)
-    if basis.size == count and distance.min(axis=1).max() < _SAME_POINT:
-        return basis, np.eye(count)[:, np.argsort(place)].T
-    if basis.size == count:
-        return basis, np.linalg.inv(basis.tabulate(xi)[0].T)
-    # A serendipity cell has the monomials with at most one square.
-    powers = np.array([p for p in np.ndindex(*[3] * shape.dim) if p.count(2) <= 1])
-    monomials = (basis.nodes.points[:, None] ** powers).prod(axis=2)
-    return basis, monomials @ np.linalg.inv(monomials[place])
+    def places(self, shape: Shape, nodes: np.ndarray) -> np.ndarray:
+        """Where the nodes of a block of `cells` lie in the reference cell: (node, dim)."""
+        return node_places(self.points, shape, nodes, self.node_orders.get((shape.name, nodes.shape[1])))
 
 
 def mesh_of(raw: RawMesh, place: str, rounding: float = 0) -> Mesh:
@@ -122,7 +50,7 @@ def mesh_of(raw: RawMesh, place: str, rounding: float = 0) -> Mesh:
         check_raw(raw)
         same = _merged_nodes(raw, rounding)
         blocks = [
-            Block(shape, same[nodes[:, : len(shape.vertices)]], _curved_nodes(raw.points, shape, nodes))
+            Block(shape, same[nodes[:, : len(shape.vertices)]], _curved_nodes(raw, shape, nodes, rounding))
             for shape, nodes in raw.cells
         ]
         groups = raw.groups or box_groups(raw.cells[0][0].dim)
@@ -179,23 +107,31 @@ def ranks(x: np.ndarray, tolerance: float) -> np.ndarray:
     return np.cumsum(np.diff(values, prepend=values[0]) > tolerance)[index]
 
 
-def _curved_nodes(points: np.ndarray, shape: Shape, nodes: np.ndarray) -> np.ndarray | None:
-    """The positions (cell, node, dim) of the nodes of a Lagrange basis, or None if all the cells are straight."""
-    basis, matrix = _to_lagrange(points, shape, nodes)
+def _curved_nodes(raw: RawMesh, shape: Shape, nodes: np.ndarray, rounding: float) -> np.ndarray | None:
+    """The positions (cell, node, dim) of the nodes of a Lagrange basis, or None if all the cells are straight.
+
+    Only a bend within the round-off of the coordinates is none: a real one shrinks as h², below any share of its cell.
+    """
+    basis = basis_with(shape, nodes.shape[1])
     if basis.degree == 1:
         return None
-    positions = matrix @ points[nodes]
-    bend = np.abs(positions - _straight(basis, positions)).max(axis=(1, 2))
-    sizes = np.ptp(positions, axis=1).max(axis=1)
-    return positions if (bend > _PRINTING_ERROR * sizes).any() else None
+    places, positions = raw.places(shape, nodes), raw.points[nodes]
+    local = positions - positions[:, :1]
+    straight = lagrange(shape, 1).tabulate(places)[0].T @ local[:, : len(shape.vertices)]
+    noise = rounding + _SAME_POINT * np.ptp(positions, axis=(0, 1)).max() + coordinate_noise(positions)
+    if np.abs(local - straight).max() <= noise:
+        return None
+    curved = positions[:, :1] + to_lagrange(basis, places) @ local
+    curved[:, : len(shape.vertices)] = positions[:, : len(shape.vertices)]  # neighbours share them to the last digit
+    return curved
 
 
 def nodal_function(raw: RawMesh, mesh: Mesh, values: np.ndarray) -> tuple[int, list[np.ndarray]]:
     """The degree of point data on `mesh_of(raw)`, and its values (node, cell) in each block's basis."""
     degrees, tables = set(), []
     for (shape, nodes), block in zip(raw.cells, mesh.blocks, strict=True):
-        basis, matrix = _to_lagrange(raw.points, shape, nodes)
-        table = values[nodes] @ matrix.T
+        basis = basis_with(shape, nodes.shape[1])
+        table = values[nodes] @ to_lagrange(basis, raw.places(shape, nodes)).T
         corners = raw.points[nodes[:, : len(shape.vertices)], : mesh.dim]
         own = mesh.points[block.vertices]
         mirrored = own[:, lagrange(shape, 1).mirror]

@@ -7,8 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.sparse as sp
 
+from ...solver.meshes.cell_nodes import reference_nodes
 from ...solver.meshes.elements import lagrange
-from ...solver.meshes.raw_mesh import RawMesh, reference_nodes
+from ...solver.meshes.raw_mesh import RawMesh
 from ...solver.meshes.shapes import SHAPES, Shape, lattice
 
 _MOST_DIVISIONS = 32
@@ -64,7 +65,8 @@ class Subdivision:
             positions.append(block.fit(points, degree)[0].reshape(count, -1))
             nodal.append(table.reshape(count, *values.shape[1:]))
             start += count
-        return RawMesh(np.concatenate(positions), cells), np.concatenate(nodal)
+        orders = {(shape.name, nodes.shape[1]): lagrange(shape, degree).nodes.points for shape, nodes in cells}
+        return RawMesh(np.concatenate(positions), cells, node_orders=orders), np.concatenate(nodal)
 
 
 def subdivision_of(raw: RawMesh) -> Subdivision | None:
