@@ -10,7 +10,7 @@ from ...cases.errors import InputError
 from ...cases.names import BOX_SIDES
 from .elements import Basis, lagrange
 from .geometry import Block, Side, geometry_basis, mean_ratios, node_coordinates
-from .mesh import Mesh
+from .mesh import Mesh, coordinate_noise
 from .topology import number_entities
 
 UNTAGGED = "untagged"
@@ -20,7 +20,6 @@ _ON_FACE = 1e-9
 """How far a vertex on a face of the bounding box may lie from it, relative to the box."""
 _IN_PLANE = 1e-10
 """The relative thickness up to which points lie in one plane."""
-_LAST_DIGITS = 8 * np.finfo(float).eps
 
 
 @dataclass(frozen=True)
@@ -34,11 +33,6 @@ class Group:
     name: str | None
     number: int | None
     members: np.ndarray | Callable[[np.ndarray], ArrayLike]
-
-
-def coordinate_noise(x: np.ndarray) -> float:
-    """How far round-off may have moved these coordinates. Far from the origin, it outgrows any share of a mesh."""
-    return float(_LAST_DIGITS * np.abs(x).max(initial=0))
 
 
 def box_groups(dim: int) -> list[Group]:
@@ -154,6 +148,7 @@ def _sides(points: np.ndarray, blocks: Sequence[Block], groups: Sequence[Group],
     packed = np.packbits(covers, axis=1)
     _, first, kind = np.unique(packed.view(f"V{packed.shape[1]}").ravel(), return_index=True, return_inverse=True)
     spare = max((group.number or 0 for group in groups), default=0)
+    slack = np.array([_IN_PLANE * np.ptp(x) + coordinate_noise(x) for x in points.T])
     sides: dict[str, Side] = {}
     for k in reversed(range(len(first))):
         # The smallest group is the most specific one, and gives its name.
@@ -167,15 +162,15 @@ def _sides(points: np.ndarray, blocks: Sequence[Block], groups: Sequence[Group],
             spare += 1
             tag = spare
         chosen = kind == k
-        normal = _flat_normal(points, blocks, facets[chosen], owners[chosen])
+        normal = _flat_normal(points, blocks, facets[chosen], owners[chosen], slack)
         sides[name] = Side(name, tag, tuple(dict.fromkeys(labels)), facets[chosen], owners[chosen], normal)
     return dict(sorted(sides.items(), key=lambda item: item[1].number))
 
 
 def _flat_normal(
-    points: np.ndarray, blocks: Sequence[Block], facets: np.ndarray, owners: np.ndarray
+    points: np.ndarray, blocks: Sequence[Block], facets: np.ndarray, owners: np.ndarray, slack: np.ndarray
 ) -> tuple[float, ...] | None:
-    """The outward normal, if all the facets share it."""
+    """The outward normal, if all the facets share it. Round-off may have moved each coordinate by its `slack`."""
     corners, dim = points[facets], points.shape[1]
     if dim == 1:
         normals = np.ones((len(facets), 1))
@@ -183,15 +178,25 @@ def _flat_normal(
         normals = (corners[:, 1] - corners[:, 0])[:, ::-1] * [1, -1]
     else:
         normals = np.cross(corners[:, 1] - corners[:, 0], corners[:, -1] - corners[:, 0])
-    normal = normals[0] / np.linalg.norm(normals[0])
-    heights = corners @ normal
-    outward = np.empty(len(facets))
-    for index, block in enumerate(blocks):
-        own = owners[:, 0] == index
-        outward[own] = heights[own, 0] - points[block.vertices[owners[own, 1]]].mean(axis=1) @ normal
-    bent = np.ptp(heights, axis=1) > _IN_PLANE * np.abs(outward)
-    faces_both_ways = np.ptp(np.sign(outward)) != 0
-    curved = any(block.curved is not None for block in blocks)
-    if bent.any() or faces_both_ways or curved:
-        return None
-    return tuple((np.round(normal * np.sign(outward[0]), 15) + 0.0).tolist())  # adding zero turns −0 into 0
+    largest = normals[np.linalg.norm(normals, axis=1).argmax()]
+    # An axis is tried first, or round-off would tilt a side that is normal to one.
+    for normal in (np.eye(dim)[np.abs(largest).argmax()], largest / np.linalg.norm(largest)):
+        senses = _senses(points, blocks, owners, normal, np.abs(normal) @ slack)
+        if senses in ({1}, {-1}):
+            return tuple((np.round(normal * senses.pop(), 15) + 0.0).tolist())  # adding zero turns −0 into 0
+    return None
+
+
+def _senses(
+    points: np.ndarray, blocks: Sequence[Block], owners: np.ndarray, normal: np.ndarray, tolerance: float
+) -> set[int]:
+    """1 for facets whose outward normal this is, −1 for those that face the other way, and 0 for all others."""
+    senses = set()
+    for index, facet in np.unique(owners[:, [0, 2]], axis=0):
+        block, cells = blocks[index], owners[(owners[:, 0] == index) & (owners[:, 2] == facet), 1]
+        nodes = points[block.vertices[cells]] if block.curved is None else block.curved[cells]
+        heights = (nodes - nodes[:, :1]) @ normal
+        on_facet = heights[:, geometry_basis(block).facet_nodes(facet)]
+        outward = np.sign(on_facet.mean(axis=1) - heights.mean(axis=1))
+        senses.update(np.where(np.ptp(on_facet, axis=1) <= tolerance, outward, 0).astype(int).tolist())
+    return senses

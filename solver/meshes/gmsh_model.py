@@ -8,6 +8,7 @@ import numpy as np
 from ...cases.errors import InputError
 from .building import Group
 from .gmsh_session import HXT, gmsh_options
+from .mesh import first_least
 from .raw_mesh import RawMesh
 from .shapes import SHAPES, Shape
 from .topology import locality_order, row_keys
@@ -53,7 +54,7 @@ def with_triangles(raw: RawMesh) -> RawMesh:
     ((shape, nodes),) = raw.cells
     corners = raw.points[nodes[:, :4], :2]
     diagonals = corners[:, 2:] - corners[:, :2]
-    longer = np.linalg.norm(diagonals, axis=2).argmax(axis=1)
+    longer = first_least(-np.linalg.norm(diagonals, axis=2).T)
     x, y = diagonals[np.arange(len(nodes)), longer].T
     cut = np.abs(np.cos(np.arctan2(y, x) - _DIRECTION)) > np.cos(_HALF_SECTOR)
     count = 3 if nodes.shape[1] == 4 else 6

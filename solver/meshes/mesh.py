@@ -2,6 +2,7 @@
 
 import hashlib
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -11,6 +12,10 @@ from .geometry import MeshCells, measures
 
 _SAME_LINE = 1e-9
 """Vertices whose coordinates differ by less than this share of the mesh lie on one line of a grid."""
+_LAST_DIGITS = 8 * np.finfo(float).eps
+_NO_EXTENT = 1e-12
+"""The share of their longest extent that round-off may give to points in a plane."""
+_SAME_LENGTH = 1e-6
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,7 +59,7 @@ class Mesh(MeshCells):
         """Along the longest side of the bounding box: counted if the vertices form a grid, and else its length / h."""
         lengths = np.ptp(self.points, axis=0)
         if lines := grid_lines(self.points):
-            return lines[lengths.argmax()] - 1
+            return lines[first_least(-lengths)] - 1
         # The factor keeps round-off in the coordinates from deciding a tie.
         return max(1, round(float(lengths.max()) / self.h * (1 + _SAME_LINE)))
 
@@ -69,9 +74,28 @@ class Mesh(MeshCells):
         return digest.hexdigest()[:16]
 
 
+def coordinate_noise(x: np.ndarray) -> float:
+    """How far round-off may have moved these coordinates. Far from the origin, it outgrows any share of a mesh."""
+    return float(_LAST_DIGITS * np.abs(x).max(initial=0))
+
+
+def constant_axes(coordinates: Iterable[np.ndarray]) -> list[bool]:
+    """Whether each coordinate of some points is the same for all of them, but for round-off."""
+    spreads = [(np.ptp(x), coordinate_noise(x)) for x in coordinates]
+    longest = max(extent for extent, _ in spreads)
+    return [bool(extent <= _NO_EXTENT * longest + noise) for extent, noise in spreads]
+
+
+def first_least(lengths: np.ndarray) -> np.ndarray:
+    """`argmin` along the first axis. Of equal lengths it takes the first, where round-off would choose by the units."""
+    least = lengths.min(axis=0)
+    return (lengths <= least + _SAME_LENGTH * np.abs(least)).argmax(axis=0)
+
+
 def grid_lines(points: np.ndarray) -> list[int] | None:
     """How many values each coordinate takes, if the distinct points (n, dim) form a tensor grid."""
-    lines = [1 + int(np.count_nonzero(np.diff(np.sort(x)) > _SAME_LINE * np.ptp(x))) for x in points.T]
+    gaps = [np.diff(np.sort(x)) > _SAME_LINE * np.ptp(x) + coordinate_noise(x) for x in points.T]
+    lines = [1 + int(np.count_nonzero(own)) for own in gaps]
     return lines if math.prod(lines) == len(points) else None
 
 

@@ -5,11 +5,11 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ...cases.errors import InputError
-from .building import Group, box_groups, build_mesh, coordinate_noise
+from .building import Group, box_groups, build_mesh
 from .cell_nodes import basis_with, node_places, to_lagrange
 from .elements import lagrange
 from .geometry import Block
-from .mesh import Mesh
+from .mesh import Mesh, coordinate_noise
 from .shapes import Shape
 
 _LARGEST = 1e30

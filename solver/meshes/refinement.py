@@ -7,7 +7,7 @@ import numpy as np
 from .building import Group, build_mesh
 from .elements import lagrange
 from .geometry import Block, Side, block_nodes, facet_groups, geometry_basis
-from .mesh import Mesh
+from .mesh import Mesh, first_least
 from .numbering import lagrange_nodes
 from .shapes import Shape
 
@@ -52,7 +52,7 @@ def _split_block(mesh: Mesh, index: int, dofs: np.ndarray, points: np.ndarray) -
     block = mesh.blocks[index]
     ways = np.array(_children(block.shape))
     ends = points[dofs[ways[:, -1, :2]]]
-    choice = np.linalg.norm(ends[:, 0] - ends[:, 1], axis=2).argmin(axis=0)
+    choice = first_least(np.linalg.norm(ends[:, 0] - ends[:, 1], axis=2))
     vertices = dofs.T[np.arange(len(choice))[:, None, None], ways[choice]]
     curved = None
     if block.curved is not None:

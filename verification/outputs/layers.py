@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ...solver.meshes.mesh import constant_axes
 from ...solver.meshes.raw_mesh import RawMesh
 from ...solver.meshes.shapes import SHAPES, Shape
 
@@ -26,7 +27,7 @@ def flattened(
         if axis >= len(thickness) or thickness.count(None) == 1:
             continue
         x = raw.points[:, axis]
-        if np.ptp(x) <= _LEVEL**2 * np.ptp(raw.points, axis=0).max():
+        if constant_axes(raw.points.T)[axis]:
             thickness[axis] = 0
             continue
         faces = [_lower_faces(raw.points, shape, nodes, axis, values, tolerance) for shape, nodes in raw.cells]

@@ -117,7 +117,7 @@ def _with_whole_cells(field: MeshField, element: Element | None, tolerance: floa
     if field.on_cells:
         whole = np.empty((parts.wholes.max() + 1, len(field.values)))
         whole[parts.wholes] = values
-        if not np.ptp(values, axis=0).any() or np.abs(whole[parts.wholes] - values).max() > tolerance:
+        if np.ptp(values, axis=0).max() <= tolerance or np.abs(whole[parts.wholes] - values).max() > tolerance:
             return field, None
         return MeshField(parts.joined(points, points[:, 0], 1)[0], whole.T, on_cells=True), None
     if element:

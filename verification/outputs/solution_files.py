@@ -13,7 +13,7 @@ from ...cases.names import BOX_SIDES
 from ...cases.problem import Problem, derive_problem
 from ...solver.fem.solution import Solution, SolverError
 from ...solver.formats.mesh_files import holds_mesh, read_raw
-from ...solver.meshes.mesh import Mesh
+from ...solver.meshes.mesh import Mesh, constant_axes
 from ...solver.meshes.raw_mesh import RawMesh
 from ..studies.dimensions import idle_axes, least_dim
 from ..studies.study import Study
@@ -111,7 +111,7 @@ def _with_note(own: Scalar, note: str) -> Scalar:
 def _without_mesh(points: np.ndarray, values: np.ndarray, study: Study) -> PointValues:
     """The points may lie in a plane of constant x or y, or on a line."""
     idle = idle_axes(study)
-    axes = tuple(d for d, x in enumerate(points.T) if np.ptp(x) or d not in idle)
+    axes = tuple(d for d, constant in enumerate(constant_axes(points.T)) if not (constant and d in idle))
     if not 0 < len(axes) < points.shape[1]:
         return point_values(points, values, None, study)
     output = point_values(points[:, axes], values, None, study)

@@ -9,6 +9,7 @@ import numpy as np
 from ....cases.errors import InputError
 from ....cases.text import decode, read_bytes, without_fortran_exponents
 from ....solver.formats.mesh_files import MAX_MESH_BYTES
+from ....solver.meshes.mesh import constant_axes
 from ...tables.reading import parse_table
 from ...tables.table import Column, Table, is_position
 from ..field_names import Sampled, Wanted, in_file, in_order
@@ -55,7 +56,7 @@ def read_columns(path: Path, wanted: Collection[Wanted], dim: int, dim_is_known:
         return np.asarray(table.numbers(column)) if numbers is None else numbers[:, column.position - 1]
 
     x = [read(column) for column in axes]
-    while len(x) > dim and not np.ptp(x[-1]):
+    while len(x) > dim and constant_axes(x)[-1]:
         x.pop()
     if len(x) > dim and (dim_is_known or not headed):
         raise unclear
