@@ -85,8 +85,8 @@ def reference_nodes(shape: Shape, corners: np.ndarray, positions: np.ndarray) ->
 def node_places(points: np.ndarray, shape: Shape, nodes: np.ndarray, stated: np.ndarray | None) -> np.ndarray:
     """The reference points (node, dim) of the nodes (cell, node) of some cells.
 
-    The order is the `stated` one, or VTK's. A solver's arrays state none, and some writers break their format's, so an
-    order that folds most of the cells gives way to that of basix, and last to what the positions suggest.
+    The order is the `stated` one, or VTK's. But a solver's arrays state none, and some writers break their format's.
+    So that of basix, or what the positions suggest, is taken if it leaves the cells unfolded and less distorted.
     """
     count = nodes.shape[1]
     basis = basis_with(shape, count)
@@ -98,12 +98,15 @@ def node_places(points: np.ndarray, shape: Shape, nodes: np.ndarray, stated: np.
     own = vtk_nodes(shape, basis.degree)[:count] if stated is None else stated
     orders = [_nearest(own, basis.nodes.points), np.arange(count)]
     orders += [_nearest(np.median(found, axis=0), family) for family in _families(basis)]
-    for order in orders:
-        if len(set(order)) == count and (count == basis.size or set(order) == set(orders[0])):
-            places = _spaced(basis, order, sample, found)
-            if np.mean(_are_unfolded(basis, to_lagrange(basis, places) @ sample)) > 1 / 2:
-                return places
-    if np.mean(_are_unfolded(lagrange(shape, 1), sample[:, : len(shape.vertices)])) > 1 / 2:
+    best, least = None, np.inf
+    for order in dict.fromkeys(tuple(order) for order in orders if sorted(order) == sorted(orders[0])):
+        places = _spaced(basis, np.array(order), sample, found)
+        distortion = _distortion(basis, to_lagrange(basis, places) @ sample)
+        if distortion < least:
+            best, least = places, distortion
+    if best is not None:
+        return best
+    if np.isfinite(_distortion(lagrange(shape, 1), sample[:, : len(shape.vertices)])):
         raise InputError(f"the inner nodes of its {shape.name}s are not where a cell of degree {basis.degree} has them")
     return basis.nodes.points[orders[0]]  # building the mesh will name a degenerate cell
 
@@ -162,8 +165,9 @@ def _spaced(basis: Basis, order: np.ndarray, sample: np.ndarray, found: np.ndarr
     return typical if on_facets and alike and distinct else best
 
 
-def _are_unfolded(basis: Basis, positions: np.ndarray) -> np.ndarray:
-    """Whether each cell, with its nodes at the positions (cell, node, dim), has one orientation throughout."""
+def _distortion(basis: Basis, positions: np.ndarray) -> float:
+    """The mean of |∂x/∂ξ|² in a typical cell with nodes at the positions (cell, node, dim); infinite if it folds."""
     gradients = basis.at(lattice(basis.shape, basis.degree + 1))[1:]
     jacobians = np.einsum("eiq,cid->cqde", gradients, positions, optimize=True)
-    return (np.linalg.det(np.linalg.pinv(jacobians.mean(axis=1, keepdims=True)) @ jacobians) > 0).all(axis=1)
+    unfolded = (np.linalg.det(np.linalg.pinv(jacobians.mean(axis=1, keepdims=True)) @ jacobians) > 0).all(axis=1)
+    return float(np.median(np.where(unfolded, (jacobians**2).mean(axis=(1, 2, 3)), np.inf)))

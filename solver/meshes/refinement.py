@@ -6,7 +6,7 @@ import numpy as np
 
 from .building import Group, build_mesh
 from .elements import lagrange
-from .geometry import Block, Side, block_nodes, facet_groups, geometry_basis
+from .geometry import Block, Side, facet_groups, geometry_basis
 from .mesh import Mesh, first_least
 from .numbering import lagrange_nodes
 from .shapes import Shape
@@ -59,7 +59,8 @@ def _split_block(mesh: Mesh, index: int, dofs: np.ndarray, points: np.ndarray) -
         basis = geometry_basis(block)
         xi = lagrange(block.shape, 1).at(basis.nodes)[0].T @ lagrange(block.shape, 2).nodes.points[ways]
         maps = basis.tabulate(xi.reshape(-1, mesh.dim))[0].T.reshape(len(ways), -1, basis.size)
-        curved = (maps[choice] @ block_nodes(mesh, index).T).reshape(-1, basis.size, mesh.dim)
+        corner = block.curved[:, :1]  # or the round-off would grow with the distance from the origin
+        curved = (corner + maps[choice] @ (block.curved - corner)).reshape(-1, basis.size, mesh.dim)
     return Block(block.shape, vertices.reshape(-1, vertices.shape[2]), curved)
 
 

@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from ....cases.errors import InputError, suggestion
+from ....solver.meshes.mesh import constant_axes
 from ..field_names import Sampled, Wanted, in_file, in_order
 from ..output import AmbiguityError
 from .array_formats import Arrays, Named, load_arrays, reader_of
@@ -37,16 +38,13 @@ def read_fields(path: Path, wanted: Collection[Wanted], dim: int) -> list[list[S
 
 
 def _sampled(coordinates: list[np.ndarray], values: np.ndarray, note: str, dim: int) -> Sampled:
-    while len(coordinates) > dim and _is_constant(coordinates[-1]):
-        coordinates = coordinates[:-1]
     points = np.column_stack([x.ravel() for x in coordinates])
     if np.iscomplex(points).any():
         raise InputError("its coordinates are complex")
-    return Sampled(np.real(points).astype(float), values.ravel(), note)
-
-
-def _is_constant(x: np.ndarray) -> bool:
-    return bool((x == x.flat[0]).all())
+    points = np.real(points).astype(float)
+    while points.shape[1] > dim and constant_axes(points.T)[-1]:
+        points = points[:, :-1]
+    return Sampled(points, values.ravel(), note)
 
 
 def _short(name: str) -> str:
@@ -187,7 +185,7 @@ def _from_matrix(matrix: np.ndarray, wanted: Collection[Wanted], dim: int) -> li
     if beyond := [number for number in taken if number not in columns]:
         raise InputError(f"has no column {beyond[0]}; its array has {len(columns)}")
     rest = [x for number, x in columns.items() if number not in taken]
-    only_coordinates = len(rest) <= len(_AXES) and all(_is_constant(x) for x in rest[dim:])
+    only_coordinates = dim <= len(rest) <= len(_AXES) and all(constant_axes(np.real(rest).astype(float))[dim:])
     if len(rest) < dim or not (wanted[0].stated or only_coordinates):
         raise unclear
     return [[(rest[:dim], columns[number], note) for number in own] for own in by_field]
