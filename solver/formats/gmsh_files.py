@@ -1,8 +1,9 @@
-"""What gmsh reads: its own meshes, and geometry. gmsh may crash on a bad file, so this runs isolated."""
+"""gmsh's .msh files with their fields. gmsh may crash on a bad file, so this runs isolated."""
 
 import re
-import signal
 import tempfile
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -10,27 +11,16 @@ import numpy as np
 
 from ...cases.errors import InputError
 from ...cases.text import decode
-from ..limits import check_cells, estimated_cells
-from ..meshes.gmsh_model import extract, extract_with_tags, generate, with_triangles
-from ..meshes.gmsh_session import gmsh_options, gmsh_session
+from ..meshes.building import Group
+from ..meshes.gmsh_model import extract_with_tags
+from ..meshes.gmsh_session import gmsh_session
 from ..meshes.raw_mesh import RawMesh
-from .gmsh_fields import with_fields
+from .pieces import STEP_BEFORE, Fields
 
-_GMSH_TOLERANCE, _TOLERANCE_PER_H = 1e-8, 1e-3
-"""gmsh merges points within its tolerance, which is absolute until a script has drawn enough to have a size."""
-_OCC_TOLERANCE = 1e-7
-_SMALLEST_OCC_SHAPE = 10 * _OCC_TOLERANCE
-_TOO_SMALL_FOR_OCC = (
-    f"OpenCASCADE takes points within {_OCC_TOLERANCE:g} of each other for one; "
-    "use a smaller unit of length, or gmsh's built-in kernel"
-)
-_CAD_FORMATS = {".step": "step", ".stp": "step", ".iges": "iges", ".igs": "iges", ".brep": "brep"}
-_COMMENTS = re.compile(r"//[^\n]*|/\*.*?\*/", re.DOTALL)
-_COUNTS = re.compile(r"\bTransfinite\s+(?:Curve|Line)|\bLayers\b")
-_INCLUDES = re.compile(r'\b(?:Include|Merge)\s*"([^"]+)"')
-_PROBING_RATIO = 4
-_NO_SIZE = 1e22
-"""So large a size that only the script's own counts divide a curve."""
+_FAMILIES = {2: "interval", 3: "triangle", 4: "quadrilateral", 5: "tetrahedron", 8: "hexahedron"}
+"""As $InterpolationScheme numbers them."""
+_SCHEME = re.compile(rb'\$InterpolationScheme\s+"[^"\n]*"([^$]*)\$EndInterpolationScheme')
+_NODAL_TOLERANCE = 1e-6
 
 
 def read_msh(data: bytes, path: Path) -> RawMesh:
@@ -58,101 +48,104 @@ def read_msh(data: bytes, path: Path) -> RawMesh:
         copy.write_bytes(data)
         gmsh.merge(str(copy))
         raw, node_tags, cell_tags = extract_with_tags(gmsh)
-        return with_fields(gmsh, raw, node_tags, cell_tags, data) if raw.cells else raw
+        return _with_fields(gmsh, raw, node_tags, cell_tags, data) if raw.cells else raw
 
 
-def mesh_geometry(path: Path, h: float | None, cells: str, curved: bool) -> RawMesh:
-    """A .geo, STEP, IGES or BREP file in cells of size `h`, or of its own sizes."""
-    tolerance = min(_GMSH_TOLERANCE, _TOLERANCE_PER_H * h) if h else _GMSH_TOLERANCE
-    with gmsh_session({"Geometry.Tolerance": tolerance}) as gmsh:
-        _draw(gmsh, path, h)
-        dim = gmsh.model.getDimension()
-        if dim < 1:
-            raise InputError(f"{path}: defines no curve, surface or volume")
-        if h:
-            _limit_work(gmsh, path, dim, h)
-            if _counts_cells(path):
-                _drop_fixed_counts(gmsh, path, h)
-        generate(gmsh, h, cells, curved)
-        # Without physical groups, the boundary keeps the numbers that the geometry gives it.
-        if not gmsh.model.getPhysicalGroups(dim - 1):
-            for _, tag in gmsh.model.getEntities(dim - 1):
-                gmsh.model.addPhysicalGroup(dim - 1, [tag], tag)
-        entities = [
-            tag for g in gmsh.model.getPhysicalGroups(dim) for tag in gmsh.model.getEntitiesForPhysicalGroup(*g)
-        ]
-        for entity in set(entities) or [tag for _, tag in gmsh.model.getEntities(dim)]:
-            if not len(gmsh.model.mesh.getElementTypes(dim, entity)):
-                raise InputError(f"{path}: gmsh could not mesh entity {entity} of dimension {dim}")
-        raw = extract(gmsh, sorted(set(entities)) or None, f"gmsh {gmsh.__version__}")
-    return with_triangles(raw) if cells == "mixed" else raw
+def _with_fields(gmsh: Any, raw: RawMesh, node_tags: np.ndarray, cell_tags: np.ndarray, data: bytes) -> RawMesh:
+    """With the last time step of each view, and NaN where it has no value. `data` is the content of the file."""
+    fields: dict[str, Fields] = {"NodeData": {}, "ElementData": {}, "ElementNodeData": {}}
+    times = []
+    for view in gmsh.view.getTags():
+        option = f"View[{gmsh.view.getIndex(view)}]"
+        name = gmsh.option.getString(f"{option}.Name")
+        last = int(gmsh.option.getNumber(f"{option}.NbTimeStep")) - 1
+        steps = {name: last, name + STEP_BEFORE: last - 1} if last % 2 else {name: last}
+        for label, step in steps.items():
+            kind, tags, values, time, components = gmsh.view.getHomogeneousModelData(view, step)
+            if kind not in fields or (step < last and not len(tags)):  # a file may hold one step of a series
+                continue
+            if kind == "ElementNodeData":
+                _, tags, rows, _, _ = gmsh.view.getModelData(view, step)
+                values = _at_cell_nodes(raw, cell_tags, dict(zip(tags, rows, strict=True)), components, name)
+            else:
+                wanted = node_tags if kind == "NodeData" else cell_tags
+                values = _by_tag(wanted, tags, np.reshape(values, (-1, components)))
+            if label in fields[kind]:
+                raise InputError(f'it holds two fields named "{name}" at the same time step')
+            fields[kind][label] = values[:, 0] if components == 1 else values
+            if step == last and (last > 0 or time):  # the format cannot leave the time out
+                times.append(float(time))
+    raw = replace(raw, point_data=fields["NodeData"], cell_data=fields["ElementData"], time=max(times, default=None))
+    if not fields["ElementNodeData"]:
+        return raw
+    for scheme in _SCHEME.findall(data):
+        _check_nodal(gmsh, raw, np.array(scheme.split(), dtype=float))
+    return _cell_by_cell(raw, fields["ElementNodeData"])
 
 
-def _draw(gmsh: Any, path: Path, h: float | None) -> None:
-    """Loads the geometry, unless it is too small for OpenCASCADE, which would fail obscurely or never end."""
-    if h and hasattr(gmsh, "parser"):
-        gmsh.parser.setNumber("h", [h])
-    try:
-        if path.suffix.lower() in _CAD_FORMATS:  # merging would run the script part.step.opt, if there is one
-            gmsh.model.occ.importShapes(str(path), highestDimOnly=False, format=_CAD_FORMATS[path.suffix.lower()])
-            gmsh.model.occ.synchronize()
-        else:
-            gmsh.merge(str(path))
-    except Exception as error:  # gmsh has no error type of its own
-        if h and h < _OCC_TOLERANCE and "OpenCASCADE" in str(error):
-            raise InputError(f"{path}: {error}. {_TOO_SMALL_FOR_OCC}") from None
-        raise
-    if gmsh.model.getDimension() > 0 and gmsh.model.occ.getEntities():
-        low, high = np.reshape(gmsh.model.getBoundingBox(-1, -1), (2, 3))
-        if (high - low).max() < _SMALLEST_OCC_SHAPE:
-            raise InputError(f"{path}: the geometry is too small. {_TOO_SMALL_FOR_OCC}")
-    gmsh.model.mesh.clear()
+def _by_tag(wanted: np.ndarray, tags: np.ndarray, values: np.ndarray) -> np.ndarray:
+    table = np.full((len(wanted), values.shape[1]), np.nan)
+    _, own, given = np.intersect1d(wanted, tags, return_indices=True)
+    table[own] = values[given]
+    return table
 
 
-def _counts_cells(path: Path) -> bool:
-    """Whether a script, or one that it includes, sets the number of cells along a curve."""
-    scripts = [path.resolve()]
-    for script in scripts:
-        if script.suffix.lower() != ".geo" or not script.is_file():
-            continue
-        text = _COMMENTS.sub("", script.read_text(errors="replace"))
-        if _COUNTS.search(text):
-            return True
-        included = {(script.parent / name).resolve() for name in _INCLUDES.findall(text)}
-        scripts += sorted(included.difference(scripts))
-    return False
+def _at_cell_nodes(raw: RawMesh, cell_tags: np.ndarray, rows: dict[int, Any], components: int, name: str) -> np.ndarray:
+    """The values (node, component) at the nodes of one cell after another."""
+    parts, tags = [], iter(cell_tags)
+    for shape, nodes in raw.cells:
+        missing = np.full(nodes.shape[1] * components, np.nan)
+        own = [rows.get(next(tags), missing) for _ in nodes]
+        if any(len(row) != len(missing) for row in own):
+            raise InputError(f'"{name}" does not have a value at each of the {nodes.shape[1]} nodes of a {shape.name}')
+        parts.append(np.reshape(own, (-1, components)))
+    return np.concatenate(parts)
 
 
-def _drop_fixed_counts(gmsh: Any, path: Path, h: float) -> None:
-    """Transfinite curves and layers would give every level the same mesh, unless the script computes them from h."""
-    counts = []
-    for size in (h / _PROBING_RATIO, h):
-        gmsh.clear()
-        _draw(gmsh, path, size)
-        with gmsh_options(gmsh, {"Mesh.MeshSizeMin": _NO_SIZE, "Mesh.MeshSizeMax": _NO_SIZE}):
-            gmsh.model.mesh.generate(1)
-        counts.append(len(gmsh.model.mesh.getNodes()[0]))
-        gmsh.model.mesh.clear()
-    if counts[0] != counts[1]:
-        return
-    if gmsh.model.occ.getEntities():
-        gmsh.model.mesh.removeConstraints()
-        return
-    # The built-in kernel would restore them, so its model is drawn again from a plain listing, which has no layers.
-    with tempfile.TemporaryDirectory() as folder:
-        listing = Path(folder) / "model.geo_unrolled"
-        gmsh.write(str(listing))
-        listing.write_bytes(re.sub(rb"(?m)^(?:Transfinite|Recombine) [^;]*;", b"", listing.read_bytes()))
-        gmsh.clear()
-        _draw(gmsh, listing, h)
+def _check_nodal(gmsh: Any, raw: RawMesh, scheme: np.ndarray) -> None:
+    """Refuses a basis whose coefficients are not the values at the nodes.
+
+    For each shape, a scheme lists matrices: the coefficients of the basis in monomials, and then their exponents.
+    """
+    nodes_of = {}
+    for kind in gmsh.model.mesh.getElementTypes(raw.cells[0][0].dim):
+        name, dim, _, _, nodes, _ = gmsh.model.mesh.getElementProperties(kind)
+        nodes_of[name.split()[0].lower().replace("line", "interval")] = np.reshape(nodes, (-1, dim))
+    position = 1
+    for _ in range(int(scheme[0])):
+        family, count = scheme[position : position + 2].astype(int)
+        position += 2
+        matrices = []
+        for _ in range(count):
+            rows, columns = scheme[position : position + 2].astype(int)
+            matrices.append(scheme[position + 2 : position + 2 + rows * columns].reshape(rows, columns))
+            position += 2 + rows * columns
+        nodes = nodes_of.get(_FAMILIES.get(family))
+        if nodes is not None:
+            coefficients, exponents = matrices[:2]
+            basis = (nodes[:, None] ** exponents[:, : nodes.shape[1]]).prod(axis=2) @ coefficients.T
+            if basis.shape[1] != len(nodes) or np.abs(basis - np.eye(len(nodes))).max() > _NODAL_TOLERANCE:
+                raise InputError(
+                    "its $InterpolationScheme is not the Lagrange basis of its cells, and is not supported"
+                )
 
 
-def _limit_work(gmsh: Any, path: Path, dim: int, h: float) -> None:
-    """Refuses a size that gives too many cells, and sets an alarm that leaves ample time for the rest."""
-    low, high = np.reshape(gmsh.model.getBoundingBox(-1, -1), (2, 3))
-    lengths = np.sort(high - low)[-dim:]
-    count = estimated_cells(float(lengths.prod()), dim, h)
-    check_cells(count, f"{path}: at h = {h:g}, its bounding box")
-    if hasattr(signal, "alarm"):  # gmsh retries for ever on a boundary that crosses itself
-        seconds = 10 + count / 1000 + len(gmsh.model.getEntities()) / 10
-        signal.alarm(round(seconds))
+def _cell_by_cell(raw: RawMesh, fields: Fields) -> RawMesh:
+    """Each cell gets points of its own, so that a field can jump between cells."""
+    original = np.concatenate([nodes.ravel() for _, nodes in raw.cells])
+    cells, first = [], 0
+    for shape, nodes in raw.cells:
+        cells.append((shape, first + np.arange(nodes.size).reshape(nodes.shape)))
+        first += nodes.size
+    # Sides that list nodes would keep the repeated points apart, as for a slit.
+    groups = [
+        Group(group.name, group.number, partial(_among, raw.points[np.asarray(group.members)])) for group in raw.groups
+    ]
+    point_data = {name: values[original] for name, values in raw.point_data.items()} | fields
+    return replace(raw, points=raw.points[original], cells=cells, groups=groups, point_data=point_data)
+
+
+def _among(members: np.ndarray, facets: np.ndarray) -> np.ndarray:
+    """Which of the facets (facet, vertex, dim) have the corners of a member."""
+    known = {frozenset(map(tuple, corners)) for corners in members[:, :, : facets.shape[2]].tolist()}
+    return np.array([frozenset(map(tuple, corners)) in known for corners in facets.tolist()], dtype=bool)

@@ -11,7 +11,7 @@ import numpy as np
 
 from ...cases.errors import InputError
 from ..meshes.raw_mesh import RawMesh
-from .pieces import HEXAHEDRON, LINE, PYRAMID, QUAD, TETRA, TRIANGLE, VERTEX, WEDGE, Piece, join
+from .pieces import HEXAHEDRON, LINE, PYRAMID, QUAD, STEP_BEFORE, TETRA, TRIANGLE, VERTEX, WEDGE, Piece, join
 
 _COMPONENTS = {"S": 1, "V": 3, "T": 9}
 _CELLS = {
@@ -119,12 +119,17 @@ def _piece(name: str, cells: Cells, listed_steps: int) -> Piece:
         numbered = sum(map(len, points)) + np.arange(len(lists) * size).reshape(-1, size)
         nodes.append(numbered[:, _TO_VTK_ORDER.get(letters[1:], slice(None))].ravel())
         points.append(coordinates.reshape(-1, 3))
-        last = numbers[:, -size * components :]
-        values.append(last.ravel() if components == 1 else last.reshape(-1, components))
+        by_step = numbers.reshape(len(lists), -1, size * components).swapaxes(0, 1)[-2:]
+        values.append(
+            by_step.reshape(len(by_step), -1) if components == 1 else by_step.reshape(len(by_step), -1, components)
+        )
         types.append(np.full(len(lists), vtk_type))
         sizes.append(np.full(len(lists), size))
     if len(steps) > 1 or (listed_steps and steps != {listed_steps}):
         raise InputError(f'the cells of the view "{name}" do not all have values for each time')
     offsets = np.cumsum(np.concatenate([[0], *sizes]))
-    fields = {name: np.concatenate(values)}
+    last_steps = np.concatenate(values, axis=1)
+    fields = {name: last_steps[-1]}
+    if steps.pop() % 2 == 0:
+        fields[name + STEP_BEFORE] = last_steps[-2]
     return Piece(np.concatenate(points), np.concatenate(types), offsets, np.concatenate(nodes), fields)

@@ -11,7 +11,8 @@ from ...cases.text import decode, read_bytes, read_text
 from ..meshes.geometry import measures
 from ..meshes.mesh import Mesh
 from ..meshes.raw_mesh import RawMesh, mesh_of
-from .gmsh_files import mesh_geometry, read_msh
+from .geometry_files import mesh_geometry
+from .gmsh_files import read_msh
 from .gmsh_views import read_views
 from .guarding import guarded, seconds_to_read
 from .medit_files import read_medit

@@ -49,6 +49,11 @@ _BOOKKEEPING = {
 }
 TAGS = ("medit:ref", "gmsh:physical", "CellEntityIds", "side", "Label")
 """Names of the cell data that gives each facet the number of its side."""
+STEP_BEFORE = ":step before"
+"""Ends the name of the last step but one of a gmsh view with an even number of steps.
+
+GetDP writes a complex field as two steps, and nothing in the file tells them from two times.
+"""
 
 
 @dataclass(frozen=True)

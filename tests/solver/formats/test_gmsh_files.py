@@ -122,3 +122,45 @@ def test_values_in_the_notation_of_numpy_are_refused_with_the_cause(tmp_path):
     )
     with pytest.raises(InputError, match="binary=True"):
         read_raw(path)
+
+
+def cad_file(path):
+    """A box of 1 × 2 × 3, which gmsh writes in millimetres."""
+    with gmsh_session({}) as gmsh:
+        gmsh.model.occ.addBox(0, 0, 0, 1, 2, 3)
+        gmsh.model.occ.synchronize()
+        gmsh.write(str(path))
+    return path.read_text()
+
+
+MILLIMETRE = "( LENGTH_UNIT() NAMED_UNIT(*) SI_UNIT(.MILLI.,.METRE.) )"
+INCH = f"""( CONVERSION_BASED_UNIT('INCH',#9001) LENGTH_UNIT() NAMED_UNIT(#9002) );
+#9001 = LENGTH_MEASURE_WITH_UNIT(LENGTH_MEASURE(25.4),#9003); /* it's; an inch */
+#9002 = DIMENSIONAL_EXPONENTS(1.,0.,0.,0.,0.,0.,0.);
+#9003 = {MILLIMETRE}"""
+
+
+@pytest.mark.parametrize(
+    ("name", "old", "new"),
+    [
+        ("a.step", ".MILLI.", "$"),
+        ("a.step", ".MILLI.", ".NANO."),
+        ("a.step", MILLIMETRE, INCH),
+        ("a.iges", ",1.,2,2HMM,", ",1.,6,1HM ,"),
+        ("a.iges", ",1.,2,2HMM,", ",1.,,2HIN ,"),
+        ("a.iges", ",1.,2,2HMM,", ",4.,3,2HFT,"),
+    ],
+    ids=["metres", "nanometres", "inches", "IGES metres", "IGES default", "IGES scaled feet"],
+)
+def test_a_cad_file_keeps_its_coordinates_in_any_unit(tmp_path, name, old, new):
+    text = cad_file(path := tmp_path / name)
+    assert old in text
+    path.write_text(text.replace(old, new))
+    assert np.ptp(read_raw(path, h=1).points, axis=0) == pytest.approx([1, 2, 3])
+
+
+def test_a_step_file_in_two_units_is_refused(tmp_path):
+    second = f"#9000 = {INCH};\n#9004 = ( GLOBAL_UNIT_ASSIGNED_CONTEXT((#9000)) );\nENDSEC;"
+    (tmp_path / "a.step").write_text(second.join(cad_file(tmp_path / "a.step").rsplit("ENDSEC;", 1)))
+    with pytest.raises(InputError, match=r"a.step: .*different units of length \(inch, millimetre\)"):
+        read_raw(tmp_path / "a.step", h=1)
