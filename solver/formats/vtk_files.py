@@ -5,9 +5,9 @@ Each module of VTK is imported where it is needed: `import vtk` would load them 
 
 import re
 import tempfile
+from collections import Counter
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass
 from importlib import import_module
 from pathlib import Path
 from typing import Any
@@ -31,11 +31,10 @@ _NO_POINTS = re.compile(rb"""[^>]*NumberOfPoints\s*=\s*["']\s*0\s*["']""")
 _BINARY_LEGACY = re.compile(rb"\s*(?:[^\n]*\n){2}\s*(?i:BINARY)\s")
 _TAIL_BYTES = 4096
 _CLASSIC_NETCDF = (b"CDF\x01", b"CDF\x02")
-_SINGLE_PRECISION_BYTES, _DOUBLE_PRECISION_BYTES = 4, 8
 _EXODUS_NODAL = "vals_nod_var"
 """The array (time, variable, node) of all the nodal variables. With a number from 1 on, that of one variable."""
-_EXODUS_NODE_NUMBERS = "ImplicitNodeId"
-"""The place in the file, from 1 on, of each point of a block."""
+_EXODUS_NODE_NUMBERS, _EXODUS_CELL_NUMBERS = "ImplicitNodeId", "ImplicitElementId"
+"""The place in the file, from 1 on, of each point and each cell of a block."""
 
 
 def _vtk(module: str) -> Any:
@@ -145,92 +144,87 @@ def _read_hdf(path: Path) -> tuple[list[Piece], float | None]:
 
 
 def _read_exodus(path: Path) -> tuple[list[Piece], float | None]:
-    file = _inspect_exodus(path)
+    """VTK reads the mesh alone. It would join Ex and Ey into one array E, and rename a variable u beside ux."""
+    with _netcdf(path) as arrays:  # which refuses a file that is cut short, where VTK would give zeros
+        times = np.array(arrays["time_whole"][:], dtype=float) if "time_whole" in arrays else np.empty(0)
+        if not np.isfinite(times).all():
+            raise InputError("one of its times is not finite")
+        pieces = _exodus_blocks(path)
+        numbers = [(p.point_data.pop(_EXODUS_NODE_NUMBERS), p.cell_data.pop(_EXODUS_CELL_NUMBERS)) for p in pieces]
+        if not len(times):
+            return pieces, None
+        last = int(np.flatnonzero(times == times.max())[-1])
+        nodal = _nodal_variables(arrays, last)
+        for piece, (nodes, cells) in zip(pieces, numbers, strict=True):
+            piece.point_data.update({name: values[nodes - 1] for name, values in nodal.items()})
+            piece.cell_data.update(_block_variables(arrays, last, cells[0] - 1))
+        return pieces, float(times[last])
+
+
+def _exodus_blocks(path: Path) -> list[Piece]:
     reader = _vtk("vtkIOExodus").vtkExodusIIReader()
     reader.SetFileName(str(path))
     reader.ApplyDisplacementsOff()  # or a field whose name starts with "dis" would move the mesh
     reader.GenerateObjectIdCellArrayOff()
-    reader.UpdateInformation()
-    reader.SetAllArrayStatus(reader.ELEM_BLOCK, 1)
-    if file.overlooked:
-        reader.GenerateImplicitNodeIdArrayOn()
-    else:
-        reader.SetAllArrayStatus(reader.NODAL, 1)
-    reader.SetTimeStep(file.last_step)  # asked for a time, it would take the first of the steps that have it
+    reader.GenerateImplicitNodeIdArrayOn()
+    reader.GenerateImplicitElementIdArrayOn()
     reader.Update()
-    pieces, time = _output(reader, file.time)
-    if file.overlooked:
-        for piece in pieces:
-            nodes = piece.point_data.pop(_EXODUS_NODE_NUMBERS) - 1
-            piece.point_data.update({name: values[nodes] for name, values in file.overlooked.items()})
-    if file.is_single_precision:  # VTK widens the numbers, which would hide their round-off
-        for data in [piece.point_data for piece in pieces] + [piece.cell_data for piece in pieces]:
-            data.update({name: values.astype(np.float32) for name, values in data.items() if values.dtype.kind == "f"})
-    return pieces, time
-
-
-@dataclass(frozen=True)
-class _ExodusFile:
-    """`overlooked` are the nodal variables of the last step, if VTK would not find them."""
-
-    is_single_precision: bool
-    last_step: int
-    time: float | None
-    overlooked: Fields
-
-
-def _inspect_exodus(path: Path) -> _ExodusFile:
-    """It also refuses a file that is cut short, for which netCDF would give zeros."""
-    with _netcdf(path) as (attributes, arrays):
-        word_size = np.ravel(attributes.get("floating_point_word_size", _DOUBLE_PRECISION_BYTES))[0]
-        claims_separate = bool(np.ravel(attributes.get("file_size", 0))[0])
-        single = bool(word_size == _SINGLE_PRECISION_BYTES)
-        times = np.array(arrays["time_whole"][:], dtype=float) if "time_whole" in arrays else np.empty(0)
-        if not len(times):
-            return _ExodusFile(single, 0, None, {})
-        if not np.isfinite(times).all():
-            raise InputError("one of its times is not finite")
-        last = int(np.flatnonzero(times == times.max())[-1])
-        return _ExodusFile(single, last, float(times[last]), _overlooked(arrays, claims_separate, last))
+    pieces, _ = _output(reader, None)
+    return pieces
 
 
 @contextmanager
-def _netcdf(path: Path) -> Iterator[tuple[Mapping[str, Any], Mapping[str, Any]]]:
-    """The attributes and the arrays."""
+def _netcdf(path: Path) -> Iterator[Mapping[str, Any]]:
+    """The arrays, by name."""
     head = head_of(path)
     if head.startswith(_CLASSIC_NETCDF):
         from scipy.io import netcdf_file
 
         with netcdf_file(path, mmap=False) as file:
-            yield vars(file), file.variables
+            yield file.variables
     elif head.startswith(b"CDF"):
         raise InputError(f"{path}: femverify does not read Exodus files in netCDF's 64-bit data form (CDF-5)")
     else:
         import h5py
 
         with h5py.File(path, "r", locking=False) as file:
-            yield file.attrs, file
+            yield file
 
 
-def _overlooked(arrays: Mapping[str, Any], claims_separate: bool, step: int) -> Fields:
-    """The attribute file_size tells VTK whether each nodal variable has an array of its own.
+def _variable_names(arrays: Mapping[str, Any], key: str) -> list[str]:
+    rows = arrays[key][:] if key in arrays else []
+    names = [row.tobytes().partition(b"\0")[0].decode(errors="replace").strip() for row in rows]
+    for name, count in Counter(names).items():
+        if name and count > 1:
+            raise InputError(f'it holds {count} variables named "{name}"')
+    return [name or f"array {number}" for number, name in enumerate(names, 1)]
 
-    Where the array that it then expects is absent, VTK returns unset memory and no error. meshio writes separate
-    arrays and no file_size.
-    """
-    if "name_nod_var" not in arrays:
-        return {}
-    names = [row.tobytes().partition(b"\0")[0].decode(errors="replace").strip() for row in arrays["name_nod_var"][:]]
-    if _EXODUS_NODAL in arrays and not claims_separate:
-        return {}
-    keys = [f"{_EXODUS_NODAL}{number}" for number in range(1, len(names) + 1)]
-    for name, key in zip(names, keys, strict=True):
-        if key not in arrays:
+
+def _nodal_variables(arrays: Mapping[str, Any], step: int) -> Fields:
+    variables = {}
+    for index, name in enumerate(_variable_names(arrays, "name_nod_var")):
+        key = f"{_EXODUS_NODAL}{index + 1}"
+        if key in arrays:
+            variables[name] = _native(arrays[key][step])
+        elif _EXODUS_NODAL in arrays:
+            variables[name] = _native(arrays[_EXODUS_NODAL][step, index])
+        else:
             raise InputError(f'it names the nodal variable "{name}", but lacks its array {key}')
-    if claims_separate:
-        return {}
-    values = [np.array(arrays[key][step]) for key in keys]
-    return {name: own.astype(own.dtype.newbyteorder("=")) for name, own in zip(names, values, strict=True)}
+    return variables
+
+
+def _block_variables(arrays: Mapping[str, Any], step: int, cell: int) -> Fields:
+    """Those of the block that holds this cell of the file. A block need not have every variable."""
+    blocks = sorted(int(key.removeprefix("connect")) for key in arrays if re.fullmatch(r"connect\d+", key))
+    ends = np.cumsum([arrays[f"connect{block}"].shape[0] for block in blocks])
+    block = blocks[np.searchsorted(ends, cell, side="right")]
+    keys = {name: f"vals_elem_var{n}eb{block}" for n, name in enumerate(_variable_names(arrays, "name_elem_var"), 1)}
+    return {name: _native(arrays[key][step]) for name, key in keys.items() if key in arrays}
+
+
+def _native(values: np.ndarray) -> np.ndarray:
+    """In this machine's order of bytes, and still in the file's precision."""
+    return values.astype(values.dtype.newbyteorder("="))
 
 
 _READERS: dict[Format | None, Any] = {
