@@ -95,6 +95,17 @@ def wanted_fields(study: Study, dim: int) -> dict[str, Wanted]:
     return wanted
 
 
+def vectors_among(names: Collection[str]) -> list[list[str]]:
+    """The names of scalars that are the components of one vector, such as disp_x and disp_y, or VELX, VELY and VELZ."""
+    vectors = []
+    for name in names:
+        for x, y, z in ("xyz", "XYZ"):
+            stem = name.removesuffix(x)
+            if stem and stem != name and stem + y in names:
+                vectors.append([stem + axis for axis in (x, y, z) if stem + axis in names])
+    return vectors
+
+
 def in_order(wanted: Collection[Wanted], columns: int, dim: int) -> tuple[list[Wanted], str]:
     """The fields with the numbers of their columns where these have no names, and a note if that took a convention.
 

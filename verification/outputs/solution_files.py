@@ -13,6 +13,7 @@ from ...cases.names import BOX_SIDES
 from ...cases.problem import Problem, derive_problem
 from ...solver.fem.solution import Solution, SolverError
 from ...solver.formats.mesh_files import holds_mesh, read_raw
+from ...solver.formats.pieces import STEP_BEFORE
 from ...solver.meshes.mesh import Mesh, constant_axes
 from ...solver.meshes.raw_mesh import RawMesh
 from ..studies.dimensions import idle_axes, least_dim
@@ -20,7 +21,7 @@ from ..studies.study import Study
 from .arrays.array_files import holds_arrays, read_fields
 from .arrays.point_tables import read_columns
 from .element_functions import at_points
-from .field_names import Sampled, Wanted, in_file, wanted_fields
+from .field_names import Sampled, Wanted, in_file, vectors_among, wanted_fields
 from .layout import names_element
 from .mesh_fields import MeshField, output_of_field
 from .output import Components, Fields, Scalar, finite, without_padding
@@ -136,7 +137,7 @@ def fields_of_raw(raw: RawMesh, study: Study, given: Mesh | None, place: str) ->
 
 
 def _with_parts(data: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
-    """VTK's reader of Exodus II joins u_x and u_y into one array u_, but a case may have them as scalar fields."""
+    """ParaView saves u_x and u_y of an Exodus file as one array u_, but a case may have them as scalar fields."""
     joined = {name: values for name, values in data.items() if name.endswith("_") and values.shape[1:] in ((2,), (3,))}
     return data | {
         f"{name}{axis}": part
@@ -147,27 +148,49 @@ def _with_parts(data: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
 
 
 def _chosen_field(raw: RawMesh, wanted: Wanted, study: Study) -> MeshField:
-    held = raw.cell_data | raw.point_data
+    held = {name: own for name, own in (raw.cell_data | raw.point_data).items() if not name.endswith(STEP_BEFORE)}
     raw = replace(raw, point_data=_with_parts(raw.point_data), cell_data=_with_parts(raw.cell_data))
-    names = wanted.among(raw.cell_data | raw.point_data) or [_lone_name(held, wanted)]
+    data = _with_parts(held)
+    names = wanted.among(data) or _lone_names(held, wanted)
+    if wanted.is_vector and names == [wanted.name] and _is_scalar(data[names[0]]):  # such as a speed u beside ux and uy
+        names = wanted.among(data.keys() - names) or names
+    if not study.case.time:
+        names = [_steady_step(raw, name) for name in names]
     parts = [_named(raw, name, wanted.is_vector and len(names) == 1, study) for name in names]
     if len({part.on_cells for part in parts}) > 1:
         raise InputError(f"some of {', '.join(names)} lie on the cells, and others at the points")
     return replace(parts[0], values=np.concatenate([part.values for part in parts]))
 
 
-def _lone_name(data: Mapping[str, np.ndarray], wanted: Wanted) -> str:
-    """That of the only array of the field's kind, for a field that is not found by its name."""
+def _lone_names(data: Mapping[str, np.ndarray], wanted: Wanted) -> list[str]:
+    """That of the only array of the field's kind, or those of the only vector, for a field not found by its name."""
     fitting = [name for name, values in data.items() if _is_scalar(values) != wanted.is_vector]
     real = [name for name in fitting if data[name].dtype.kind == "f"]
-    if wanted.may_be_unnamed and len(real) == 1:
-        return real[0]
+    vectors = vectors_among([name for name, values in data.items() if _is_scalar(values) and values.dtype.kind == "f"])
+    choices = [[name] for name in real if not any(name in vector for vector in vectors)]
+    if wanted.is_vector:
+        choices += vectors
+    if wanted.may_be_unnamed and len(choices) == 1:
+        return choices[0]
     if wanted.field:
         raise wanted.absent("field", data)
     if wanted.name:
         raise InputError(f'has no scalar field "{wanted.name}"; {suggestion(wanted.name, fitting)}')
     held = f"the fields {', '.join(real)}; name one with field under [solver]" if real else "no scalar field"
     raise InputError(f"holds {held}")
+
+
+def _steady_step(raw: RawMesh, name: str) -> str:
+    """The array to read in a case with no time, where a gmsh view's last step may be an imaginary part."""
+    data = raw.cell_data | raw.point_data
+    if name + STEP_BEFORE not in data:
+        return name
+    if np.nan_to_num(data[name]).any():
+        raise InputError(
+            f'the view "{name}" has several steps, but the case has no [time], and the last may be an imaginary part, '
+            "as GetDP writes it. Write the last step alone, or Re[...] and Im[...] as a view each"
+        )
+    return name + STEP_BEFORE
 
 
 def _named(raw: RawMesh, name: str, whole_vector: bool, study: Study) -> MeshField:

@@ -10,6 +10,8 @@ from conftest import grid
 from femverify.cases import Case, InputError
 from femverify.solver import SolverError, generate_mesh
 from femverify.solver.fem.space import lagrange_space
+from femverify.solver.meshes.gmsh_session import gmsh_session
+from femverify.solver.meshes.raw_mesh import RawMesh
 from femverify.verification import run
 from femverify.verification.controls.layout_rules import are_remeshed
 from femverify.verification.errors.measuring import measure
@@ -336,3 +338,48 @@ def test_files_show_whether_their_meshes_carry_the_noise_of_a_generator(tmp_path
 def test_the_names_in_files_are_checked(field, cause):
     with pytest.raises(InputError, match=cause):
         Case(fields=FIELDS, solver={"solutions": ["u.vtu"], "field": field})
+
+
+@pytest.mark.parametrize(
+    ("names", "field", "stated"),
+    [
+        (("u", "ux", "uy"), "u", None),
+        (("T", "disp_x", "disp_y"), "u", None),
+        (("T", "VELX", "VELY"), "u", None),
+        (("T", "disp_x", "disp_y"), "u", {"u": "disp_"}),
+        (("T", "disp_x", "disp_y"), "p", None),
+    ],
+)
+def test_a_vector_is_found_among_scalar_variables(names, field, stated):
+    raw = RawMesh(POINTS, [(MESH.blocks[0].shape, CELLS)], point_data=dict(zip(names, [P, *U.T], strict=True)))
+    study = study_for({field: FIELDS[field]}, {"solutions": ["a.e"], "field": stated})
+    found = solution_files.fields_of_raw(raw, study, None, "a.e")[field]
+    assert np.array([own.values for own in found]) == pytest.approx(U.T if field == "u" else P[None])
+
+
+@pytest.mark.parametrize("name", ["a.pos", "a.msh"])
+def test_an_imaginary_part_is_not_taken_for_the_last_time(tmp_path, name):
+    def read(*steps):
+        with gmsh_session({}) as gmsh:
+            tags, surface = np.arange(len(POINTS)) + 1, gmsh.model.addDiscreteEntity(2)
+            gmsh.model.mesh.addNodes(2, surface, tags, np.c_[POINTS, 0 * P].ravel())
+            gmsh.model.mesh.addElementsByType(surface, 2, [], CELLS.ravel() + 1)
+            view = gmsh.view.add("p")
+            for step, values in enumerate(steps):
+                gmsh.view.addHomogeneousModelData(view, step, "femverify", "NodeData", tags, values, time=step)
+            gmsh.view.write(view, str(tmp_path / name))
+        (own,) = solution_files.read_solution(tmp_path / name, study_for({"p": FIELDS["p"]}), None)["p"]
+        return own.values - p(*own.points.T)
+
+    assert read(P, 0 * P) == pytest.approx(0) and read(3 * P, 2 * P, P) == pytest.approx(0)
+    with pytest.raises(InputError, match=f'{name}: the view "p" .* may be an imaginary part'):
+        read(2 * P, P)
+
+
+@pytest.mark.parametrize("name", ["a.csv", "a.npz"])
+def test_round_off_in_z_does_not_make_a_third_dimension(tmp_path, name):
+    columns = {"x": POINTS[:, 0], "y": POINTS[:, 1], "z": POINTS[:, 1] * np.cos(np.pi / 2), "p": P}
+    np.savez(tmp_path / "a.npz", **columns)
+    np.savetxt(tmp_path / "a.csv", np.transpose([*columns.values()]), delimiter=",", header="x,y,z,p", comments="")
+    (own,) = solution_files.read_solution(tmp_path / name, study_for({"p": FIELDS["p"]}), MESH)["p"]
+    assert own.values == pytest.approx(P)
