@@ -45,6 +45,12 @@ def is_blank(text: str) -> bool:
     return bool(_BLANK.fullmatch(text)) and not _NOT_FINITE.fullmatch(text)
 
 
+def may_be_negative(text: str) -> bool:
+    """Whether it is a number with no sign in brackets, which to an accountant is negative, and to others an aside."""
+    text, _ = split_unit(text)
+    return text.startswith("(") and not text.startswith(("(-", "(+")) and bool(_DECIMAL.fullmatch(_bare(text)))
+
+
 def _bare(text: str) -> str:
     """Without a unit, spaces between thousands, a rate in brackets behind it, or brackets around it."""
     text, _ = split_unit(text)

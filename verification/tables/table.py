@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 
 from ...cases.errors import InputError
-from .numbers import UNIT, decimal_signs, is_blank, is_number, split_unit, to_number
+from .numbers import UNIT, decimal_signs, is_blank, is_number, may_be_negative, split_unit, to_number
 
 _FILLERS = {"error", "errors", "err", "norm"}
 _RATE_WORDS = {"rate", "rates", "order", "eoc", "ratio", "slope", "reduction", "roc"}
@@ -172,6 +172,11 @@ class Table:
         for (line, text), unit in zip(column.cells, units, strict=True):
             if unit != units[0] and is_number(text):
                 raise InputError(f"{self.place}, line {line}, {column}: the unit changes; write all rows in one")
+            if may_be_negative(text):
+                raise InputError(
+                    f'{self.place}, line {line}, {column}: the brackets of "{text}" may mean that it is negative; '
+                    "write it without them, and with a minus sign if it is"
+                )
             try:
                 values.append(to_number(text, signs))
             except ValueError as error:

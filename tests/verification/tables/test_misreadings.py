@@ -132,3 +132,16 @@ def test_time_steps_get_no_allowance_for_unstructured_meshes(file, heading, allo
     scattered = [2.0**-fall for fall in [0, 4.0, 8.0, 12.0, 15.6]]
     path = file(f"{heading} u v\n" + rows("{} {} {}", sizes, [16.0**-n for n in range(5)], scattered))
     assert (check(path, {"u": 4, "v": 4}).status == "pass") is allowed
+
+
+@pytest.mark.parametrize("form", ["{},({})", "{} ({})", "| {} | ({}) |"])
+@pytest.mark.parametrize("values", [[822.72, 820.1, 819.5], [830, 822, 820]])
+def test_an_accountants_negative_is_never_positive(file, form, values):
+    path = file(form.replace("({})", "{}").format("h", "force") + "\n" + rows(form, H, values))
+    with pytest.raises(InputError, match=r"line 2.*may mean that it is negative"):
+        extrapolate_table(path, "force")
+
+
+def test_brackets_around_a_rate_or_a_sign_leave_no_doubt(file):
+    assert errors(file("h L2 rate\n" + rows("{} {} ({})", H, SOUND, ["-", 2.0, 2.0]))) == [SOUND]
+    assert extrapolate_table(file("h,F\n" + rows("{},(-{})", H, SOUND)), "F").values == [-0.016, -0.004, -0.001]
