@@ -181,7 +181,7 @@ def _flat_normal(
     largest = normals[np.linalg.norm(normals, axis=1).argmax()]
     # An axis is tried first, or round-off would tilt a side that is normal to one.
     for normal in (np.eye(dim)[np.abs(largest).argmax()], largest / np.linalg.norm(largest)):
-        senses = _senses(points, blocks, owners, normal, np.abs(normal) @ slack)
+        senses = _senses(points, blocks, owners, normal, float(np.abs(normal) @ slack))
         if senses in ({1}, {-1}):
             return tuple((np.round(normal * senses.pop(), 15) + 0.0).tolist())  # adding zero turns −0 into 0
     return None

@@ -46,7 +46,9 @@ def filled(data):
 def assert_whole(path, volume):
     raw = read_raw(path)
     assert holds_mesh(path) and measures(mesh_of(raw, "")).volume == pytest.approx(volume)
-    assert np.allclose(raw.point_data["u"], raw.points @ SLOPE) and np.allclose(raw.point_data["position"], raw.points)
+    # Exodus holds a variable for each component.
+    position = np.column_stack([own for name, own in raw.point_data.items() if name.startswith("position")])
+    assert np.allclose(raw.point_data["u"], raw.points @ SLOPE) and np.allclose(position, raw.points)
     corners = [raw.points[nodes] for _, nodes in raw.cells]
     assert np.allclose(raw.cell_data["c"], np.concatenate([(x.min(1) + x.max(1)) / 2 @ SLOPE for x in corners]))
     return raw
