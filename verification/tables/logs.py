@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from ...cases.errors import InputError
 from .markup import NUMERAL, Line, without_colours
-from .numbers import UNIT, is_number, plain_exponents
+from .numbers import UNIT, is_number, may_be_negative, plain_exponents
 from .sizes import size_columns
 from .table import Column, Table, listing
 
@@ -100,6 +100,8 @@ def _assignments(line: Line) -> Iterator[Assignment]:
 def _list_at(text: str, start: int, slash_separates: bool) -> tuple[list[str], int] | None:
     """The values behind the sign at `start`, and where they end."""
     if found := _BRACKETED.match(text, start):
+        if may_be_negative(lone := found[0][1:].strip()):
+            return [lone], found.end()
         values = re.findall(r"[^\s,;'\"]+", found[1])
         return (values, found.end()) if any(map(is_number, values)) else None
     found = _SERIES.match(text, start)

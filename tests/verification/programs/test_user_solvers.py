@@ -80,7 +80,6 @@ def test_a_solver_may_report_its_own_norms():
         (lambda problem, mesh, element: (mesh.points, np.full(len(mesh.points), 1e200)), "not finite"),
         (lambda problem, mesh, element: (mesh.points, np.zeros(3)), "3 values"),
         (lambda problem, mesh, element: {"L2": np.nan}, "L2 = nan"),
-        (lambda problem, mesh, element: (x := mesh.points[mesh.points[:, 0] == 0], u(*x.T)), "without values"),
         (lambda problem, mesh, element: mesh.points.fill(0), "read-only"),
         (lambda problem, mesh, element: solve(problem, generate_mesh("square", 0.1), element), "ignore its mesh"),
     ],
@@ -88,6 +87,13 @@ def test_a_solver_may_report_its_own_norms():
 def test_a_python_solver_that_goes_wrong_fails_its_study(solver, cause):
     (study,) = run(CASE, solver=solver).studies
     assert study.status == "fail" and cause in study.message
+
+
+def test_values_on_a_part_of_the_domain_neither_pass_nor_fail():
+    (study,) = run(
+        CASE, solver=lambda problem, mesh, element: (x := mesh.points[mesh.points[:, 0] == 0], u(*x.T))
+    ).studies
+    assert study.status == "inconclusive" and "without values" in study.message
 
 
 @pytest.mark.slow

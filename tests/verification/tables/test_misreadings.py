@@ -145,3 +145,9 @@ def test_an_accountants_negative_is_never_positive(file, form, values):
 def test_brackets_around_a_rate_or_a_sign_leave_no_doubt(file):
     assert errors(file("h L2 rate\n" + rows("{} {} ({})", H, SOUND, ["-", 2.0, 2.0]))) == [SOUND]
     assert extrapolate_table(file("h,F\n" + rows("{},(-{})", H, SOUND)), "F").values == [-0.016, -0.004, -0.001]
+
+
+def test_a_value_in_brackets_in_a_log_does_not_lose_its_sign(file):
+    log = "".join(f"h = {h}  F = ({F})\n" for h, F in ((0.4, 822.72), (0.2, 801.13), (0.1, 795.66)))
+    with pytest.raises(InputError, match=r"822\.72"):
+        extrapolate_table(file(log), value="F")
