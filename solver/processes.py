@@ -8,7 +8,7 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from functools import partial
@@ -19,8 +19,6 @@ from ..cases.errors import InputError
 
 T = TypeVar("T")
 MAX_LOG_BYTES = 2**28
-_MODULE = f"{__package__}.processes"
-"""Its name, also while it runs as `__main__`."""
 _POLL_SECONDS = 0.004
 _MARK = "FEMVERIFY_PROCESS"
 _GUARD = 'read -r group; read -r never; [ -n "$group" ] && kill -s KILL -- "-$group"; exec "$@"'
@@ -95,12 +93,11 @@ def _guarded(mark: str) -> Iterator[Callable[[int], object]]:
     The system closes our end of a pipe however we end, and a shell in a session of its own waits for that. A signal
     handler would miss SIGKILL, and is not a library's to set.
     """
-    sweep = [sys.executable, "-P", "-c", f"from {_MODULE} import _kill_marked; _kill_marked({mark!r})"]
     # With our own mark, the guard would be killed along with us.
-    environment = {name: value for name, value in os.environ.items() if name != _MARK} | python_path()
+    environment = {name: value for name, value in os.environ.items() if name != _MARK}
     try:
         guard = subprocess.Popen(
-            ["/bin/sh", "-c", _GUARD, "femverify-guard", *sweep],
+            ["/bin/sh", "-c", _GUARD, "femverify-guard", *python_calling(_kill_marked, mark)],
             env=environment,
             bufsize=0,
             stdin=subprocess.PIPE,
@@ -120,8 +117,15 @@ def _guarded(mark: str) -> Iterator[Callable[[int], object]]:
         guard.kill()
 
 
-def python_path() -> dict[str, str]:
-    return {"PYTHONPATH": os.pathsep.join(filter(None, sys.path))}
+def python_calling(function: Callable[..., object], *arguments: str) -> list[str]:
+    """The command for a new interpreter that finds the modules that this one does, and calls the function.
+
+    In PYTHONPATH, our folders would pass on to any other Python that a solver starts, which cannot load our libraries.
+    """
+    folders, name = [str(folder) for folder in sys.path if folder], function.__name__
+    code = f"import sys; sys.path[:] = {folders!a}; from {function.__module__} import {name}; {name}(*sys.argv[1:])"
+    # -P keeps a file of the user's in the working directory from standing in for a library.
+    return [sys.executable, "-P", "-c", code, *arguments]
 
 
 @dataclass(frozen=True)
@@ -150,13 +154,11 @@ class Running:
 
 
 @contextmanager
-def started(
-    arguments: Sequence[str], folder: Path | None, log: Path, variables: Mapping[str, str] | None, stdin: int
-) -> Iterator[Running]:
+def started(arguments: Sequence[str], folder: Path | None, log: Path, stdin: int) -> Iterator[Running]:
     """Without a shell, and with all output going to `log`. At the end it is killed, with all that it started."""
     mark = secrets.token_hex(8)
     # The log is read as UTF-8. In the locale's encoding, a solver in Python could fail by printing a β.
-    environment = {**os.environ, "PYTHONIOENCODING": "utf-8:backslashreplace", **(variables or {}), _MARK: mark}
+    environment = {**os.environ, "PYTHONIOENCODING": "utf-8:backslashreplace", _MARK: mark}
     with log.open("wb") as file, _guarded(mark) as guard:
         try:
             process = subprocess.Popen(
@@ -181,11 +183,9 @@ def started(
                 process.stdin.close()
 
 
-def run_process(
-    arguments: Sequence[str], folder: Path | None, log: Path, timeout: float, variables: Mapping[str, str] | None = None
-) -> None:
+def run_process(arguments: Sequence[str], folder: Path | None, log: Path, timeout: float) -> None:
     """Raises `ProcessError` unless it exits with 0."""
-    with started(arguments, folder, log, variables, subprocess.DEVNULL) as running:
+    with started(arguments, folder, log, subprocess.DEVNULL) as running:
         running.wait(timeout)
 
 
@@ -194,8 +194,7 @@ def isolated(function: Callable[..., T], *arguments: Any, timeout: float) -> T:
     with tempfile.TemporaryDirectory(prefix="femverify-") as name:
         folder = Path(name)
         write_call(folder, function, arguments)
-        # -P keeps a file of the user's in the working directory from standing in for a library.
-        run_process([sys.executable, "-P", "-m", _MODULE, name], None, folder / "log", timeout, python_path())
+        run_process(python_calling(answer_call, name), None, folder / "log", timeout)
         return take_result(folder)
 
 
@@ -217,7 +216,8 @@ def take_result(folder: Path) -> Any:
     return result
 
 
-def answer_call(folder: Path) -> None:
+def answer_call(folder_name: str) -> None:
+    folder = Path(folder_name)
     function, arguments = pickle.loads((folder / "call").read_bytes())
     try:
         result = function(*arguments)
@@ -225,7 +225,3 @@ def answer_call(folder: Path) -> None:
         result = InputError(str(error))
     (folder / "unfinished").write_bytes(pickle.dumps(result))
     (folder / "unfinished").replace(folder / "result")
-
-
-if __name__ == "__main__":
-    answer_call(Path(sys.argv[1]))

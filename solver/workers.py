@@ -12,10 +12,9 @@ from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
 
-from .processes import ProcessError, Running, answer_call, has_result, python_path, started, take_result, write_call
+from .processes import ProcessError, Running, answer_call, has_result, python_calling, started, take_result, write_call
 
 T = TypeVar("T")
-_MODULE = f"{__package__}.workers"
 _SECONDS_TO_END = 10
 
 
@@ -61,13 +60,12 @@ class Worker:
 
     def _start(self) -> Running:
         folder = self._stack.enter_context(tempfile.TemporaryDirectory(prefix="femverify-", ignore_cleanup_errors=True))
-        command = [sys.executable, "-P", "-m", _MODULE, folder, self._preload]
-        process = started(command, None, Path(folder, "log"), python_path(), subprocess.PIPE)
+        process = started(python_calling(_serve, folder, self._preload), None, Path(folder, "log"), subprocess.PIPE)
         self._running = self._stack.enter_context(process)
         return self._running
 
 
-def _serve(folder: Path, preload: str) -> None:
+def _serve(folder: str, preload: str) -> None:
     """Each line of standard input announces a call. The functions that are called find that input empty."""
     calls = os.fdopen(os.dup(0), "rb", buffering=0)
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
@@ -78,7 +76,3 @@ def _serve(folder: Path, preload: str) -> None:
     while calls.read(1):
         answer_call(folder)
         sys.stdout.flush()
-
-
-if __name__ == "__main__":
-    _serve(Path(sys.argv[1]), sys.argv[2])

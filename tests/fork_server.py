@@ -32,15 +32,15 @@ class ForkServer:
     def __init__(self, requests):
         self._requests = requests
 
-    def call(self, arguments, folder, streams, variables=None, nested=False):
-        """As `python ARGUMENTS`, where they start with a script or with -m. Returns the exit code.
+    def call(self, arguments, folder, streams, nested=False):
+        """As `python ARGUMENTS`, where they start with a script, -m or -c. Returns the exit code.
 
         If `nested`, the program's own file readers and named solvers are copies too.
         """
         request = {
             "arguments": [str(argument) for argument in arguments],
             "folder": str(folder),
-            "environment": {**os.environ, **(variables or {})},
+            "environment": dict(os.environ),
             "nested": nested,
         }
         ours, theirs = socket.socketpair()
@@ -58,13 +58,13 @@ class ForkServer:
             stderr.seek(0)
             return subprocess.CompletedProcess(arguments, code, stdout.read(), stderr.read())
 
-    def run_process(self, arguments, folder, log, timeout, variables=None):
+    def run_process(self, arguments, folder, log, timeout):
         """Stands in for `processes.run_process` where `isolated` calls it, for a process that must end well."""
-        if processes.__name__ not in arguments:
-            return run_process(arguments, folder, log, timeout, variables)
+        if arguments[:-1] != processes.python_calling(processes.answer_call):
+            return run_process(arguments, folder, log, timeout)
         with log.open("wb") as output, open(os.devnull) as nothing:
-            program = arguments[arguments.index("-m") :]
-            code = self.call(program, folder or os.getcwd(), (nothing, output, output), variables)
+            program = arguments[arguments.index("-c") :]
+            code = self.call(program, folder or os.getcwd(), (nothing, output, output))
         assert code == 0, log.read_text()
 
 
@@ -97,6 +97,9 @@ def _become(arguments, folder, environment):
             sys.argv = arguments[1:]
             sys.modules.pop(sys.argv[0], None)  # or runpy warns that it is loaded
             runpy.run_module(sys.argv[0], run_name="__main__", alter_sys=True)
+        elif arguments[0] == "-c":
+            sys.argv = ["-c", *arguments[2:]]
+            exec(arguments[1], {})
         else:
             sys.argv = arguments
             runpy.run_path(sys.argv[0], run_name="__main__")
