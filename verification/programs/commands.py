@@ -21,7 +21,7 @@ from ...solver.fem.solution import SolverError
 from ...solver.formats.mesh_export import write_mesh
 from ...solver.meshes.mesh import Mesh
 from ...solver.processes import ProcessError, log_end, log_tail, run_process
-from ..outputs.output import AmbiguityError, Output, with_info
+from ..outputs.output import Output, with_info
 from ..outputs.reported import reported
 from ..outputs.solution_files import read_solution
 from ..studies.study import Study
@@ -39,7 +39,7 @@ _LAST_BYTES = 4000
 
 
 def run_command(study: Study, problem: Problem, mesh: Mesh) -> Output:
-    """Runs the command in a new, empty folder, which is kept only if the solver fails."""
+    """Runs the command in a new, empty folder, which is kept only if the solver fails or its output is refused."""
     solver = study.case.solver
     assert solver
     folder = Path(tempfile.mkdtemp(prefix="femverify-"))
@@ -54,14 +54,15 @@ def run_command(study: Study, problem: Problem, mesh: Mesh) -> Output:
         try:
             run_process(arguments, folder, log, solver.timeout)
             return _read(output, log, start, study, mesh)
-        except AmbiguityError as error:
-            raise InputError(f"{study.case.name}: {error}") from None
         except (ProcessError, SolverError, InputError) as error:
             _refuse_missing(study.case, arguments, folder, log)
-            keep, kind = True, MissingFileError if lacks_file(log_tail(log)) else SolverError
+            keep = True
             cause = (
                 f"{Path(arguments[0]).name} {error}" if isinstance(error, ProcessError) else f"{error}{log_tail(log)}"
             )
+            if isinstance(error, InputError):  # a sound solver may write what we cannot read
+                raise InputError(f"{study.case.name}: {cause}\nThe solver's files are in {folder}") from None
+            kind = MissingFileError if lacks_file(log_tail(log)) else SolverError
             raise kind(f"{cause}\nIts files are in {folder}") from None
     finally:
         if not keep:
@@ -82,11 +83,13 @@ def _read(output: Path | None, log: Path, start: float, study: Study, mesh: Mesh
             key: [to_number(text, {"."}) for _, text in cells if is_number(text)] for key, cells in printed.items()
         }
     except ValueError as error:
-        raise SolverError(f"in what it printed, {error}") from None
+        raise InputError(f"in what the solver printed, {error}") from None
     if output is None:
         return reported({key: values[-1] for key, values in numbers.items() if values}, study, strict=False)
     if not output.is_file():
         raise SolverError(f"it did not write {output.name}")
+    if not output.stat().st_size:
+        raise SolverError(f"it wrote nothing into {output.name}")
     if output.stat().st_mtime < start - _CLOCK_SLACK:
         raise SolverError(f"{output.name} is stale: it is older than this run")
     residuals = next((values for key, values in numbers.items() if words(key)[-2:] == ["nonlinear", "residual"]), None)

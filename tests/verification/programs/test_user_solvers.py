@@ -1,5 +1,6 @@
 """Python functions, executables and stored files."""
 
+import importlib
 import shutil
 import sys
 import textwrap
@@ -16,6 +17,8 @@ from femverify.cases import Case, InputError
 from femverify.solver import Solution, generate_mesh, read_mesh, solve
 from femverify.solver.fem.locating import evaluation_matrix
 from femverify.solver.fem.space import lagrange_space
+from femverify.solver.processes import isolated, run_process
+from femverify.solver.workers import Worker
 from femverify.verification import run
 
 SQUARE = {"domain": "square", "h": [1 / 6, 1 / 12, 1 / 24]}
@@ -176,13 +179,43 @@ def test_norms_that_an_executable_prints():
         ("print('last words')", "did not write u.txt\nThe end of its log:\n  last words"),
         ("import os; open('u.txt', 'w').write('0 0 1'); os.utime('u.txt', (0, 0))", "stale"),
         ("open('u.txt', 'w').write('0 0 1\\n1 1 nan')", "not finite"),
-        ("open('u.txt', 'w').write('oops')", "no table"),
+        ("open('u.txt', 'w')", "wrote nothing into u.txt"),
     ],
 )
 def test_an_executable_that_goes_wrong_fails_its_study(script, cause, tmp_path, monkeypatch):
     monkeypatch.setattr("tempfile.tempdir", str(tmp_path))
     results = run(command_case(script, output="u.txt"), "sinsin", elements="P1")
     assert [study.status for study in results.studies] == ["fail", "pass"] and cause in results.studies[0].message
+
+
+@pytest.mark.parametrize(
+    ("text", "field", "cause"), [("oops", None, "no table"), ("x,y,u\n0,0,1\n1,0,1\n0,1,1", "heat", "heat")]
+)
+def test_output_that_cannot_be_read_is_bad_input_and_is_kept(text, field, cause, tmp_path, monkeypatch):
+    monkeypatch.setattr("tempfile.tempdir", str(tmp_path))
+    with pytest.raises(InputError, match=cause) as error:
+        run(command_case(f"open('u.txt', 'w').write({text!r})", output="u.txt", field=field))
+    (kept,) = tmp_path.glob("*/u.txt")
+    assert f"files are in {kept.parent}" in str(error.value) and error.value.results.status == "inconclusive"
+
+
+@pytest.mark.parametrize("users", [None, "", "/their/modules"])
+def test_a_solvers_children_get_the_users_own_python_path(users, monkeypatch, tmp_path):
+    monkeypatch.delenv("PYTHONPATH", raising=False)
+    if users is not None:
+        monkeypatch.setenv("PYTHONPATH", users)
+    (tmp_path / "only_on_our_path.py").write_text(
+        "import subprocess\ndef child(): return subprocess.getoutput('echo ${PYTHONPATH-None}')"
+    )
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.delitem(sys.modules, "only_on_our_path", raising=False)
+    child, worker = importlib.import_module("only_on_our_path").child, Worker(preload="os")
+    try:
+        assert worker.call(child, timeout=60) == isolated(child, timeout=60) == str(users)
+    finally:
+        worker.stop()
+    run_process(["sh", "-c", "echo ${PYTHONPATH-None}"], None, tmp_path / "log", 60)
+    assert (tmp_path / "log").read_text() == f"{users}\n"
 
 
 @pytest.mark.slow
