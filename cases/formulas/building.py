@@ -13,10 +13,10 @@ from .grammar import COORDINATES, Expr
 from .statements import Where
 from .substitutes import MissingFunctionError, with_functions
 
-_OTHER_NAMES = {
-    **{f"a{name}": (f"arc{name}",) for name in ("sin", "cos", "tan", "sinh", "cosh", "tanh")},
-    "atan2": ("arctan2", "atan_2"),
-    "log": ("ln",),
+_SPELLINGS = {
+    **{f"a{name}": (f"a{name}", f"arc{name}") for name in ("sin", "cos", "tan", "sinh", "cosh", "tanh")},
+    "atan2": ("atan2", "arctan2", "atan_2"),
+    "log": ("ln", "log"),  # Firedrake's `log` writes to its logger
 }
 
 
@@ -27,8 +27,8 @@ class _Numbers:
         self.module = module
 
     def function(self, name: str) -> Callable[..., Any] | None:
-        found = (getattr(self.module, own, None) for own in (name, *_OTHER_NAMES.get(name, ())))
-        return next(filter(callable, found), None)  # in older versions of UFL, `log` is a module
+        found = (getattr(self.module, own, None) for own in _SPELLINGS.get(name, (name,)))
+        return next(filter(callable, found), None)
 
     def argument(self, value: Any) -> Any:
         return float(value) if isinstance(value, Real) else value

@@ -66,7 +66,9 @@ def freefem(expression: Expr) -> str:
     from sympy.printing.c import C99CodePrinter
 
     normal = {symbol(f"n{d}"): symbol(f"N.{d}") for d in "xyz"}
-    return _like_c(C99CodePrinter, expression.xreplace(normal), _print_Pow=_form("pow({}, {})"))
+    # Its fabs takes only arrays.
+    forms = {"_print_Pow": _form("pow({}, {})"), "_print_Abs": _form("abs({})")}
+    return _like_c(C99CodePrinter, expression.xreplace(normal), **forms)
 
 
 def fortran(expression: Expr) -> str:

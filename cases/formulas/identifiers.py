@@ -29,7 +29,7 @@ class Naming:
 
     def functions(self, formulas: list[str]) -> list[str]:
         """Each keeps its name if the language allows it, and no earlier one has it."""
-        names, taken = [], set()
+        names, taken = [], set(map(self._key, self.reserved.split()))
         for formula in formulas:
             name = next(name for name in self._spellings(formula) if self._key(name) not in taken)
             taken.add(self._key(name))
@@ -99,14 +99,20 @@ MATLAB = Naming(
     """,
     longest=63,
 )
-# Its parameters are global. The last line has what a parameter could hide, but a solver can hardly do without.
+# Its parameters are global. From dx on, these are names that a parameter could hide, but a solver can hardly do
+# without: operators, constants and finite elements.
 FREEFEM = Naming(
     """
     Cmapmatrix Cmatrix FILE IFMACRO ENDIFMACRO LINE NewMacro EndMacro R3 Stringification bool border catch complex
     element fespace func ifstream include load macro mapmatrix matrix mesh mesh3 meshL meshS ofstream problem solve
     string throw varf vertex
     pow fabs cbrt acosh asinh atanh erfc
-    dx dy dz int1d int2d int3d on cout endl
+    dx dy dz dxx dxy dxz dyx dyy dyz dzx dzy dzz int0d int1d int2d int3d intalledges intallfaces on cout endl
+    pi hTriangle lenEdge nTonEdge
+    P0 P03d P0L P0S P0VF P0VF3L P0VF3S P0VF3d P0VF3dcL P0VFdc3S P0VFdc3d P0edge P0edge3d P0edgeS P0edgedc3d P0edgedcS
+    P0face3d P0facedc3d P1 P13d P1L P1S P1b P1b3d P1bS P1dc P1dc3d P1dcL P1dcS P1nc P2 P23d P2L P2S P2b P2bS P2dc
+    P2dc3d P2dcL P2dcS P2h P3 P3dc P3dc3d P3dcL P3dcS P4 P4dc P4dc3d P4dcL P4dcS
+    RT0 RT03d RT0Ortho RT0S RTmodif RT1 RT2 BDM1 Edge03d
     """,
     has_underscores=False,
 )
@@ -119,13 +125,13 @@ MUPARSER = Naming("""
 # The last line has what libMesh and MOOSE add.
 FPARSER = Naming("""
     acosh arg asinh atanh cbrt ceil conj cot csc eval exp2 floor hypot imag log10 log2 polar pow sec trunc
-    NaN plog
+    NaN pi plog
 """)
 EXPRTK = Naming(
     """
     acosh asinh atanh avg case ceil clamp const cot csc default deg2grad deg2rad epsilon equal erfc expm1 false floor
-    frac grad2deg hypot iclamp ilike inf inrange like log10 log1p log2 logn mand mod mor mul nand ncdf nor null pow
-    rad2deg repeat root round roundn sec sgn shl shr sinc sum swap switch true trunc until var xnor xor
+    frac grad2deg hypot iclamp ilike inf inrange like log10 log1p log2 logn mand mod mor mul nand ncdf nor null pi
+    pow rad2deg repeat root round roundn sec sgn shl shr sinc sum swap switch true trunc until var xnor xor
     """,
     ignores_case=True,
 )

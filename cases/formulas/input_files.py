@@ -14,7 +14,7 @@ from .grammar import COORDINATES, Expr
 from .statements import Assignment, Statement, Where, body_of, rebuilt
 from .substitutes import MissingFunctionError, with_functions
 
-_EVERYWHERE = ("sin", "cos", "tan", "asin", "acos", "atan", "atan2", "sinh", "cosh", "tanh", "exp", "log")
+EVERYWHERE = ("sin", "cos", "tan", "asin", "acos", "atan", "atan2", "sinh", "cosh", "tanh", "exp", "log")
 """Not asinh: that of muParser and of fparser is infinite for large negative numbers."""
 _LONGEST_INTEGER = 10**15
 _MUPARSER_LENGTH = 20_000
@@ -82,7 +82,7 @@ class _UflPrinter(_Printer):
 class Dialect:
     name: str
     printer: Callable[[], _Printer]
-    functions: tuple[str, ...] = _EVERYWHERE
+    functions: tuple[str, ...] = EVERYWHERE
 
     def written(self, formula: Expr) -> Expr:
         """In the functions that the language has."""
@@ -97,8 +97,8 @@ class Dialect:
 
 _MUPARSER = Dialect("muParser", lambda: _Printer("({} ? {} : {})"))
 _FPARSER = Dialect("fparser", lambda: _Printer("if({}, {}, {})"))
-_EXPRTK = Dialect("ExprTk", lambda: _Printer("if({}, {}, {})"), (*_EVERYWHERE, "erf", "erfc"))
-UFL = Dialect("UFL", lambda: _UflPrinter("ufl.conditional({}, {}, {})"), (*_EVERYWHERE, "erf"))
+_EXPRTK = Dialect("ExprTk", lambda: _Printer("if({}, {}, {})"), (*EVERYWHERE, "erf", "erfc"))
+UFL = Dialect("UFL", lambda: _UflPrinter("ufl.conditional({}, {}, {})"), (*EVERYWHERE, "erf"))
 
 
 def muparser(formula: Expr) -> str:

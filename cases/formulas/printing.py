@@ -12,6 +12,7 @@ from . import expressions, identifiers, input_files
 from .grammar import COORDINATES, GRADIENT, NORMAL, TIME, UNKNOWN, VARIABLES, Expr
 from .identifiers import Naming
 from .statements import Assignment, Statement, Where, body_of, with_plain_branches
+from .substitutes import MissingFunctionError, with_functions
 
 Printer = Callable[[Expr], str]
 _FORTRAN_WIDTH = 100
@@ -19,6 +20,8 @@ _FORTRAN_WIDTH = 100
 _DEEPEST_INDENT = 20
 _LONG_LINE = 2000
 """The characters from which a formula is taken apart in MATLAB and FreeFem, whose functions are one expression."""
+_ELEMENTARY = (*input_files.EVERYWHERE, "asinh", "acosh", "atanh", "Abs")
+_WITH_ERF = (*_ELEMENTARY, "erf", "erfc")
 
 
 @dataclass(frozen=True)
@@ -154,10 +157,21 @@ class Language:
     foot: str = ""
     lists_variables: bool = False
     """Whether a comment names the variables, since the formulas have no arguments."""
+    functions: Collection[str] | None = _WITH_ERF
+    """The SymPy names of those that it has with no further package. None if its printer takes any formula."""
+
+    def written(self, formula: Expr) -> Expr:
+        """In the functions that it has. SymPy brings in some that no case can name, as cot for tan(π/2 − x)."""
+        if self.functions is None:
+            return formula
+        try:
+            return with_functions(formula, self.functions.__contains__, has_logic=True)
+        except MissingFunctionError as error:
+            raise InputError(f"it needs the function {error}, which the language does not have") from None
 
 
 def _for_input_files(expression: Printer, naming: Naming) -> Language:
-    return Language(".txt", expression, partial(_input_line, expression), naming, lists_variables=True)
+    return Language(".txt", expression, partial(_input_line, expression), naming, lists_variables=True, functions=None)
 
 
 LANGUAGES = {
@@ -178,21 +192,21 @@ LANGUAGES = {
         "end module formulas",
     ),
     "python": Language(".py", expressions.python, _python_function, identifiers.PYTHON, "import numpy as np\n\n"),
-    "julia": Language(".jl", expressions.julia, _julia_function, identifiers.JULIA),
+    "julia": Language(".jl", expressions.julia, _julia_function, identifiers.JULIA, functions=_ELEMENTARY),
     "matlab": Language(".m", expressions.matlab, _matlab_function, identifiers.MATLAB),
     "freefem": Language(".idp", expressions.freefem, _freefem_function, identifiers.FREEFEM),
-    "latex": Language(".tex", sympy.latex, _latex_line, None, r"\begin{align*}", r"\end{align*}"),
+    "latex": Language(".tex", sympy.latex, _latex_line, None, r"\begin{align*}", r"\end{align*}", functions=None),
     "muparser": _for_input_files(input_files.muparser, identifiers.MUPARSER),
     "fparser": _for_input_files(input_files.fparser, identifiers.FPARSER),
     "exprtk": _for_input_files(input_files.exprtk, identifiers.EXPRTK),
-    "ufl": Language(".py", input_files.ufl, _ufl_function, identifiers.UFL, "import ufl\n\n"),
+    "ufl": Language(".py", input_files.ufl, _ufl_function, identifiers.UFL, "import ufl\n\n", functions=None),
 }
 
 
 def expression_code(expression: Expr, language: str) -> str:
     """A single expression, in the variables alone: the parameters have their values."""
     spec = LANGUAGES[language]
-    return spec.expression(with_plain_branches(expression) if spec.naming else expression)
+    return spec.expression(spec.written(expression))
 
 
 def source_code(formulas: Mapping[str, Expr], dim: int, language: str, timed: Collection[str] = ()) -> str:
@@ -212,7 +226,7 @@ def source_code(formulas: Mapping[str, Expr], dim: int, language: str, timed: Co
     for name, (key, formula) in zip(names, formulas.items(), strict=True):
         arguments = _arguments(sympy.Tuple(formula, TIME) if key in timed else formula, dim, renamed)
         with writing(name):
-            lines.append(spec.function(name, arguments, formula.xreplace(renamed)))
+            lines.append(spec.function(name, arguments, spec.written(formula.xreplace(renamed))))
     head = spec.head
     if spec.lists_variables:
         head = f"# Variables: {', '.join(_arguments(sympy.Tuple(*used), dim, renamed))}"

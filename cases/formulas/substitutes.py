@@ -97,8 +97,11 @@ class MissingFunctionError(Exception):
     """Its argument names a function that is not at hand, and has no substitute."""
 
 
-def with_functions(formula: Expr, has: Callable[[str], bool]) -> Expr:
-    """The formula in arithmetic, the functions whose SymPy names `has` accepts, and `Where` on < or ≤ alone."""
+def with_functions(formula: Expr, has: Callable[[str], bool], has_logic: bool = False) -> Expr:
+    """The formula in arithmetic, the functions whose SymPy names `has` accepts, and `Where`.
+
+    Unless the language `has_logic`, each condition is a single < or ≤.
+    """
 
     @cache
     def written(e: Expr) -> Expr:
@@ -106,7 +109,7 @@ def with_functions(formula: Expr, has: Callable[[str], bool]) -> Expr:
             return e
         parts, name = [written(part) for part in e.args], type(e).__name__
         if isinstance(e, Where):
-            return _on_comparisons(*parts)
+            return Where(*parts) if has_logic else _on_comparisons(*parts)
         is_function = isinstance(e, sympy.Expr) and not (e.is_Add or e.is_Mul or e.is_Pow)
         if not is_function or has(name):
             return rebuilt(e, parts)

@@ -198,6 +198,11 @@ def test_a_subexpression_is_built_once():
     assert len(calls) == 1
 
 
+def test_a_log_that_is_a_logger_is_passed_over():
+    module = SimpleNamespace(log=lambda level, message: None, ln=math.log)
+    assert Field((parse("log(x)"),), 1).using(module)(2) == math.log(2)
+
+
 def test_the_names_of_older_ufl():
     module = SimpleNamespace(log=pickle, ln=math.log, atan_2=math.atan2)
     assert Field((parse("log(x) + atan2(y, x)"),), 2).using(module)(1, 1) == pytest.approx(math.pi / 4)

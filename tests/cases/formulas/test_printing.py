@@ -1,5 +1,6 @@
 """Generated code is run in each language that is installed, and must give SymPy's values."""
 
+import math
 import re
 import shutil
 import subprocess
@@ -110,6 +111,36 @@ def test_so_it_may_in_a_single_expression(language, tmp_path):
     formulas = list(map(parse, BRANCHES))
     expressions = [expression_code(formula, language) for formula in formulas]
     assert printed(language, tmp_path, source_code({}, 2, language), expressions) == expected(formulas)
+
+
+OTHER_FUNCTIONS = [
+    parse("y/tan(pi/2 - x/2 - 1/2) + tan(pi/2 - x/2 - 1/2)^3 + erf(x)"),
+    *(1 / getattr(sympy, name)(X / 4 + 1) for name in ("sec", "csc", "acot", "coth", "sech", "csch", "erfc")),
+    sympy.asinh(X) + sympy.acosh(2 + X) + sympy.atanh(Y) + sympy.Abs(X) + sympy.Max(X, Y) + 2 * sympy.Min(X, Y),
+]
+
+
+def test_functions_that_a_language_lacks_are_built_from_others(language, tmp_path):
+    formulas = {f"f{n}": formula for n, formula in enumerate(OTHER_FUNCTIONS)}
+    expressions = calls(language, formulas) + [expression_code(formula, language) for formula in OTHER_FUNCTIONS]
+    values = [float(formula.subs({X: x, Y: y})) for formula in OTHER_FUNCTIONS for x, y in POINTS]
+    assert printed(language, tmp_path, source_code(formulas, 2, language), expressions) == pytest.approx(2 * values)
+
+
+def test_julia_needs_no_package():
+    formula = parse("erf(x)")
+    text = expression_code(formula, "julia")
+    assert "erf" not in source_code({"f": formula}, 1, "julia")
+    as_python = re.sub(r"\.([*/^])", r"\1", text).replace("^", "**")
+    assert eval(as_python, {"x": 0.7, "tanh": math.tanh}) == pytest.approx(math.erf(0.7), rel=1e-14)
+
+
+@pytest.mark.skipif(not shutil.which("FreeFem++"), reason="needs FreeFem++")
+def test_a_parameter_hides_nothing_that_freefem_needs(tmp_path):
+    code = source_code({"f": sum(map(symbol, ["P", "P_1", "P2", "RT_0", "p_i", "d_xx"]))}, 2, "freefem")
+    assert "real P00, " in code
+    code += "mesh M = square(1, 1); fespace A(M, P0), B(M, P1), C(M, P2), D(M, RT0); C v = x^2;"
+    assert printed("freefem", tmp_path, code, ["pi*dxx(v)(0.2, 0.1)"])[0] == pytest.approx(2 * math.pi)
 
 
 def test_python_takes_a_condition_on_both_an_array_and_a_number():
