@@ -1,6 +1,8 @@
 """What a level will cost, estimated before its mesh is made."""
 
 import math
+import os
+from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 
@@ -18,12 +20,34 @@ _BYTES_PER_BLOCK = 6
 """The same, for each further pair of components in a system. Their matrices share the pattern."""
 
 
-def machine_memory() -> float:
-    """In bytes, or the limit of the container if that is lower."""
+def machine_memory(process: Path = Path("/proc/self")) -> float:
+    """In bytes, or the limit of a container or a batch job if that is lower."""
     memory = psutil.virtual_memory().total
-    with suppress(OSError, ValueError):
-        memory = min(memory, int(Path("/sys/fs/cgroup/memory.max").read_text()))
+    with suppress(OSError, ValueError):  # a system without cgroups
+        for file in _limit_files(process):
+            with suppress(OSError, ValueError):  # no limit: there is no file, or it says "max"
+                memory = min(memory, int(file.read_text()))
     return memory
+
+
+def _limit_files(process: Path) -> Iterator[Path]:
+    """Those of the process's cgroup and of each one above it: Slurm limits a job, and runs its tasks further down."""
+    groups = {}
+    for line in os.fsdecode((process / "cgroup").read_bytes()).splitlines():
+        _, controllers, group = line.split(":", 2)
+        groups |= dict.fromkeys(controllers.split(","), Path(group))
+    for line in os.fsdecode((process / "mountinfo").read_bytes()).splitlines():
+        _, _, _, top, mount, *_, kind, _, options = line.split(" ")
+        if kind == "cgroup2":
+            group, name = groups.get(""), "memory.max"
+        elif kind == "cgroup" and "memory" in options.split(","):
+            group, name = groups.get("memory"), "memory.limit_in_bytes"
+        else:
+            continue
+        # A container may see only the part of the hierarchy below `top`.
+        if group and group.is_relative_to(top):
+            below = group.relative_to(top)
+            yield from (Path(mount, folder, name) for folder in (below, *below.parents))
 
 
 def estimated_cells(volume: float, dim: int, h: float) -> float:
