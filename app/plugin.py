@@ -1,5 +1,6 @@
 """The pytest plugin. It loads with every pytest run, so it imports nothing heavy until a study needs it."""
 
+import glob
 import sys
 from collections import Counter
 from collections.abc import Generator, Iterator
@@ -12,16 +13,20 @@ import pytest
 
 from ..cases.errors import InputError
 from .assertions import Recorder, assert_passes, recorders
-from .collecting import is_case
+from .collecting import Likeness, likeness
 
 if TYPE_CHECKING:
     from ..verification.record import StudyResult
+    from ..verification.runs.threads import Threads
     from ..verification.studies.study import Study
 
 _RECORDER = pytest.StashKey[Recorder]()
 _REPORTED = pytest.StashKey[int]()
 """How many of a test's studies have gone into its reports."""
 _SET_ASIDE = pytest.StashKey[bool]()
+_NAMED = pytest.StashKey[set[Path] | None]()
+"""The files that the option femverify_cases names, if it is set."""
+_PASSED_OVER = pytest.StashKey[list[str]]()
 _MAX_MESSAGE = 2000
 
 
@@ -29,18 +34,61 @@ def pytest_addoption(parser: pytest.Parser) -> None:
     group = parser.getgroup("femverify", "convergence tests")
     group.addoption("--femverify-out", metavar="DIR", default="femverify-report", help="the folder for the reports")
     group.addoption("--femverify-format", metavar="LIST", help="the formats of the reports (default: all)")
+    parser.addini("femverify_cases", "patterns of the case files, such as cases/*.toml", type="args", default=None)
 
 
 def pytest_configure(config: pytest.Config) -> None:
     config.addinivalue_line("markers", "convergence: a test of the order at which a solver converges")
+    config.stash[_NAMED], config.stash[_PASSED_OVER] = _named_cases(config), []
     if not hasattr(config, "workerinput"):  # under xdist, the controller alone reports
         config.pluginmanager.register(_Reporter(config))
 
 
+def _named_cases(config: pytest.Config) -> set[Path] | None:
+    patterns = config.getini("femverify_cases")
+    if patterns is None:
+        return None
+    folder = config.inipath.parent if config.inipath else config.rootpath
+    named = set()
+    for pattern in patterns:
+        found = [folder / name for name in glob.glob(pattern, root_dir=folder, recursive=True)]
+        cases = {file.resolve() for file in found if file.suffix.lower() == ".toml"}
+        if not cases:  # a misspelt pattern would end the tests of convergence in silence
+            raise pytest.UsageError(f'femverify_cases: "{pattern}" matches no .toml file in {folder}')
+        named |= cases
+    return named
+
+
 def pytest_collect_file(file_path: Path, parent: pytest.Collector) -> pytest.Collector | None:
-    if file_path.suffix.lower() == ".toml" and is_case(file_path):
+    if file_path.suffix.lower() == ".toml" and _is_case(file_path, parent.session):
         return CaseFile.from_parent(parent, path=file_path)
     return None
+
+
+def _is_case(file: Path, session: pytest.Session) -> bool:
+    if session.isinitpath(file):  # it is named on the command line
+        return True
+    if (named := session.config.stash[_NAMED]) is not None:
+        return file.resolve() in named
+    found = likeness(file)
+    if found is not Likeness.SOME:
+        return found is Likeness.PLAIN
+    from ..verification.studies.study import plan
+
+    try:
+        plan([file])
+    except InputError as error:
+        session.config.stash[_PASSED_OVER].append(str(error))
+        return False
+    return True
+
+
+def pytest_report_collectionfinish(config: pytest.Config) -> list[str]:
+    """Such a file may be a broken case. A warning would be an error in a project that forbids warnings."""
+    lines = [f"femverify: not taken for a case: {cause}" for cause in dict.fromkeys(config.stash[_PASSED_OVER])]
+    if lines:
+        lines.append("femverify: the option femverify_cases in pytest's settings can name the cases, or none.")
+    return lines
 
 
 def _folder(config: pytest.Config) -> Path:
@@ -93,12 +141,21 @@ def _unfinished(name: str, message: str) -> "StudyResult":
 
 
 class CaseFile(pytest.File):
+    threads: "Threads"
+    """It holds the meshes, which the file's studies share."""
+
+    def setup(self) -> None:
+        from ..verification.runs.threads import Threads
+
+        self.threads = Threads()
+
+    def teardown(self) -> None:
+        del self.threads
+
     def collect(self) -> Iterator[pytest.Item]:
         from ..cases.problem import check_solvable
         from ..verification.studies.study import plan
 
-        self.results: dict[Study, StudyResult] = {}
-        self.traces: dict[Study, str] = {}
         try:
             studies = plan([self.path])
         except InputError as error:
@@ -124,19 +181,12 @@ class StudyItem(pytest.Item):
         from ..verification.runs.campaign import Campaign
 
         assert isinstance(self.parent, CaseFile)
-        done = self.parent.results
-        if self.study not in done:
-            # The selected studies of a file run together, to share meshes and matrices. An xdist worker
-            # cannot know which of them it will be given.
-            items = [self] if hasattr(self.config, "workerinput") else self.session.items
-            studies = [i.study for i in items if isinstance(i, StudyItem) and i.parent is self.parent]
-            campaign = Campaign(studies)
-            done.update(campaign.finish())
-            faults = {study: trouble for study, trouble in campaign.troubles.items() if trouble.kind == "fault"}
-            self.parent.traces |= {study: trouble.trace for study, trouble in faults.items()}
-        if trace := self.parent.traces.pop(self.study, ""):
-            self.add_report_section("call", "traceback", trace)
-        assert_passes(Results.of([done.pop(self.study)]))
+        # Alone, since any hook may yet skip the studies that follow.
+        campaign = Campaign([self.study], threads=self.parent.threads)
+        results = Results.of(campaign.finish().values())
+        if (trouble := campaign.troubles.get(self.study)) and trouble.kind == "fault":
+            self.add_report_section("call", "traceback", trouble.trace)
+        assert_passes(results)
 
     def repr_failure(self, excinfo: pytest.ExceptionInfo[BaseException], style: Any = None) -> Any:
         expected = excinfo.errisinstance(InputError) or self.stash[_RECORDER].studies

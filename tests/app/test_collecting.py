@@ -1,68 +1,59 @@
 import pytest
-from conftest import ROOT
+from conftest import DATA, ROOT
 
 from femverify.app import collecting
-from femverify.app.collecting import is_case
+from femverify.app.collecting import Likeness, likeness
 from femverify.cases import Case
 
 EXACT = 'exact = "sin(x)"\n'
 MESH = '[mesh]\ndomain = "square"\nh = [0.5]\n'
-CASES = {
+PLAIN = {
     "matrix above": 'equation.diffusion = [\n["1", "0"],\n["0", "2"],\n]\n' + EXACT + MESH,
-    "string above": 'description = """\n[1] A. Author\n"""\n' + EXACT + MESH,
     "inline": EXACT + 'mesh = { domain = "square", h = [0.5] }',
     "capitals": (EXACT + MESH).upper(),
-    "a number": "exact = 1\n" + MESH,
     "solution files": EXACT + '[solver]\nsolutions = ["a.vtu"]',
-    "no mesh": EXACT,
     "fields": '[fields.u]\nexact = ["y", "x"]\n[fields.p]\nexact = "x"\n' + MESH,
-    "misspelt in a field": '[fields.u]\nexatc = "y"\n[mesh]\nfiles = ["a.msh"]',
-    "under a table": '[mesh]\nfiles = ["a.msh"]\n' + EXACT,
-    "left out": MESH,
-    "foreign keys too": 'title = "a"\nauthor = "b"\n' + EXACT + MESH,
+    "a bad formula": 'exact = "sin("\n' + MESH,
+}
+SOME = {
+    "a number": "exact = 1\n" + MESH,
+    "no exact solution": 'source = "1"\n' + MESH,
+    "misspelt": 'exakt = "x"\n' + MESH,
+    "foreign keys too": 'title = "a"\n' + EXACT + MESH,
+    "a foreign mesh": EXACT + MESH + "ghosts = 2",
     "no quotes": "exact = sin(x)\n" + MESH,
-    "open quote": 'exact = "sin(x)\n' + MESH,
-    "open table": EXACT + MESH.replace("]", "", 1),
-    "two faults": "exakt = sin(x)\n" + MESH,
     "nested": f"exact = {'[' * 5000}\n" + MESH,
-    "too large": "#" * 2**21 + "\n" + EXACT + MESH,
-    "a zero byte": EXACT + "\0\n" + MESH,
-} | {key: f'{key} = "sin(x)"\n' + MESH for key in ("exakt", "excat", "exat", "exact_solution", "u_exact", "solution")}
-FOREIGN = {
-    "extract": 'extract = "all"\n',
-    "react": 'react = "18.2"\nexact = true\n',
-    "with a mesh": 'extract = "normals"\n[mesh]\nfiles = ["a.obj"]\n',
-    "a version": 'name = "pin"\nexact = "1.2.3"\n',
+    "another solver": '[mesh]\nfiles = ["a.msh"]\n[time]\nend = 1\n[boundary]\nleft = "wall"',
+}
+NONE = {
+    "a version": 'exact = "1.2.3"\n',
     "in a table": '[dependencies]\nexact = "1.0"\nmesh = "2"\n',
-    "in a string": 'help = """\nexact = "x"\n"""\n',
-    "another solver": 'title = "flow"\nsteps = 4\n[mesh]\nfiles = ["a.msh"]\n[solver]\ntimeout = 3\n',
+    "another manufactured solution": EXACT + "[mesh]\ncells = 40\n[time]\nend = 1",
     "invalid": 'extract = "a\n[[mesh\nreact = {{ version }}\n',
     "binary": "\0\1\2mesh\0\0",
     "empty": "",
 }
+FILES = {Likeness.PLAIN: PLAIN, Likeness.SOME: SOME, Likeness.NONE: NONE}
 
 
-@pytest.mark.parametrize("name", [*CASES, *FOREIGN])
-def test_what_is_a_case(name, tmp_path):
-    (file := tmp_path / "a.toml").write_text((CASES | FOREIGN)[name])
-    assert is_case(file) == (name in CASES)
+@pytest.mark.parametrize(("expected", "name"), [(kind, name) for kind, texts in FILES.items() for name in texts])
+def test_what_looks_like_a_case(expected, name, tmp_path):
+    (file := tmp_path / "a.toml").write_text(FILES[expected][name])
+    assert likeness(file) is expected
 
 
-@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-be", "utf-32", "utf-32-le", "cp1252"])
-@pytest.mark.parametrize("cut", [0, 1])
-def test_any_encoding_whole_or_damaged(encoding, cut, tmp_path):
-    data = f"# é\n{EXACT}{MESH}".encode(encoding)
-    (file := tmp_path / "a.toml").write_bytes(data[: len(data) - cut])
-    assert is_case(file)
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-be", "utf-32", "cp1252"])
+def test_any_encoding(encoding, tmp_path):
+    (file := tmp_path / "a.toml").write_bytes(f"# é\n{EXACT}{MESH}".encode(encoding))
+    assert likeness(file) is Likeness.PLAIN
 
 
-def test_the_projects_own_files():
-    files = [*ROOT.glob("cases/catalogue/*.toml"), *ROOT.glob("examples/**/*.toml")]
-    assert all(map(is_case, files)) and not is_case(ROOT / "pyproject.toml")
+def test_the_projects_own_files_and_those_of_releases():
+    assert {likeness(file) for file in ROOT.glob("cases/catalogue/*.toml")} == {Likeness.PLAIN}
+    assert Likeness.NONE not in map(likeness, [*ROOT.glob("examples/**/*.toml"), *DATA.glob("format-*/*.toml")])
+    assert likeness(ROOT / "pyproject.toml") is Likeness.NONE
 
 
 def test_the_keys_are_those_of_the_model():
-    assert set(Case.model_fields) - {"name", "file", "exact"} <= collecting._KEYS
-    case = Case(exact="x", solver={"command": ["a"]})
-    for name, keys in collecting._TABLES.items():
-        assert set(type(getattr(case, name)).model_fields) <= keys
+    assert set(Case.model_fields) - {"name", "file"} == collecting._KEYS
+    assert set(type(Case(exact="x").mesh).model_fields) == collecting._MESH_KEYS

@@ -78,9 +78,53 @@ def test_a_bad_case_file_is_an_error_without_a_traceback(project, forked_pytest)
     assert result.ret != 0 and "InputError" not in result.stdout.str()
 
 
-def test_a_misspelt_exact_does_not_hide_the_case(project, forked_pytest):
+def test_a_misspelt_exact_is_told_and_is_an_error_in_a_named_case(project, forked_pytest):
     project.makefile(".toml", mine=CASE.replace("exact", "exakt"))
-    forked_pytest().stdout.fnmatch_lines(['mine.toml, line 1: *did you mean "exact"?'])
+    for flags, code in (([], 0), (["-o", "femverify_cases=m*.toml"], 2), (["mine.toml"], 2)):
+        result = forked_pytest(*flags)
+        result.stdout.fnmatch_lines(['*mine.toml, line 1: *did you mean "exact"?'])
+        assert result.ret == code
+
+
+def test_the_option_names_all_the_cases(project, forked_pytest):
+    project.makefile(".toml", **{"deep/down/other": CASE})
+
+    def collected(patterns):
+        project.makeini(f"[pytest]\nfemverify_cases = {patterns}")
+        result = forked_pytest("--collect-only", "-q")
+        return {line.partition(".toml::")[0] for line in result.outlines if ".toml::" in line}, result.ret
+
+    assert collected("deep/**/*.toml") == ({"deep/down/other"}, 0)
+    assert collected("") == (set(), 0)
+    assert collected("depe/*.toml") == (set(), pytest.ExitCode.USAGE_ERROR)
+
+
+def test_a_case_with_no_exact_solution_is_collected(pytester, forked_pytest):
+    pytester.makefile(".toml", mine=LINE.replace("exact", "source"))
+    forked_pytest("--collect-only", "-q").stdout.fnmatch_lines(["mine.toml::mine-P1"])
+
+
+def test_studies_that_are_skipped_or_deselected_are_not_solved(pytester, forked_pytest):
+    pytester.makefile(".toml", mine=LINE + '[parameters]\nc = [1, 2, 3, 4, 5]\n[equation]\nreaction = "c"')
+    pytester.makeconftest(
+        """
+        import pytest
+        from femverify.verification.runs.ladder import Ladder
+
+        begin = Ladder.begin
+        Ladder.begin = lambda own, mesh: (open(f"solved-{own.study.label[-1]}", "w").close(), begin(own, mesh))
+
+        def pytest_collection_modifyitems(items):
+            next(item for item in items if item.name.endswith("2")).add_marker("skip")
+
+        def pytest_runtest_setup(item):
+            if item.name.endswith("3"):
+                pytest.skip()
+        """
+    )
+    result = forked_pytest("--femverify-format=json", "--deselect=mine.toml::mine-P1-c=4")
+    result.assert_outcomes(passed=2, skipped=2, deselected=1)
+    assert sorted(file.name for file in pytester.path.glob("solved-*")) == ["solved-1", "solved-5"]
 
 
 def test_nothing_heavy_loads_until_it_is_used(pytester):
@@ -129,10 +173,11 @@ def record_of(pytester):
     return Results.load(pytester.path / "femverify-report" / "results.json")
 
 
-def test_foreign_toml_stops_nothing(pytester, forked_pytest):
+def test_foreign_toml_stops_nothing(pytester):
     pytester.makefile(".toml", a='extract = "all"', b='react = "18"', c="[[not toml")
+    pytester.makefile(".toml", flow='[mesh]\ndomain = "square"\nh = 0.1\n[time]\nend = 1\n[boundary]\nleft = "wall"')
     pytester.makepyfile(test_other="def test_other(): assert 1")
-    forked_pytest().assert_outcomes(passed=1)
+    pytester.runpytest_subprocess("-W", "error").assert_outcomes(passed=1)
 
 
 @pytest.mark.slow
