@@ -63,7 +63,8 @@ def test_each_meets_its_own_baseline_wherever_the_checkout_lies(checkout, stored
     assert [compare(run(name), baseline).status for name in BOTH] == ["fail", "pass"]
     assert compare(run(BOTH[1]), baseline).baseline.gone == ["a/poisson P1"]
     other = compare(run(BOTH[1]), Results.of(baseline.studies[:1]))
-    assert (other.status, other.baseline.new) == ("pass", ["poisson P1"]) and "a/poisson" in other.studies[0].notes[0]
+    assert (other.status, other.baseline.new) == ("inconclusive", ["poisson P1"])
+    assert "a/poisson" in other.studies[0].notes[0]
 
 
 def test_from_another_folder_the_match_is_right_or_said_to_be_ambiguous(checkout, monkeypatch):

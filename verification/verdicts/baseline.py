@@ -16,23 +16,27 @@ _NEW_MESH_DROP = 0.75
 """The drop of an order that other meshes cannot explain."""
 _SAME_SIZE = 0.15
 """The difference in log h within which two levels are compared."""
+_NOTHING_COMPARED = "Nothing in this run could be compared with the baseline. Name another, or store a new one."
 
 Pair = tuple[Level, Level]
 """A level, and the baseline's at the same size."""
 
 
 def compare(results: Results, baseline: Results, growth: float = 0.1) -> Results:
-    """A copy of `results` in which a study fails if an order dropped or an error grew by more than that share."""
+    """A copy of `results` in which a study fails if an order dropped or an error grew by more than that share.
+
+    If no study at all can be compared, none passes.
+    """
     if not 0 <= growth < math.inf:
         raise InputError(f"--max-growth must be a share of zero or more, not {growth}")
     compared = Results.of([study.model_copy(deep=True) for study in results.studies], results.provenance)
     before = told_apart(baseline.studies)
     found = matches(compared.studies, before)
-    new, still_there = [], set()
+    new, still_there, any_compared = [], set(), False
     for study, match in zip(compared.studies, found, strict=True):
         if match.partner:
             study.baseline_status = match.partner.status
-            _compare_study(study, match.partner, growth)
+            any_compared |= _compare_study(study, match.partner, growth)
             still_there.add(id(match.partner))
         elif match.doubtful:
             _leave_in_doubt(study, match)
@@ -41,10 +45,25 @@ def compare(results: Results, baseline: Results, growth: float = 0.1) -> Results
             new.append(study.label)
             if match.namesakes:
                 study.notes.append(f"In the baseline this name belongs to {_origins(match)}, so nothing was compared.")
+    if not any_compared:
+        for study in compared.studies:
+            _withhold_pass(study, _NOTHING_COMPARED)
     compared.status = worst(study.status for study in compared.studies)
     gone = [study.label for study in before if id(study) not in still_there]
     compared.baseline = Comparison(provenance=baseline.provenance, new=new, gone=gone)
     return compared
+
+
+def extended(baseline: Results, results: Results) -> Results:
+    """The baseline for the run after `results`, which supplies the studies that could not be compared.
+
+    The others stay as they were: against a baseline that moves with each run, a slow drift would never fail.
+    """
+    kept = []
+    for study, match in zip(results.studies, matches(results.studies, told_apart(baseline.studies)), strict=True):
+        old = match.partner
+        kept.append(old if old and not _obstacle(study, old, _pairs(study, old)) else study)
+    return Results.of(kept, baseline.provenance)
 
 
 def _origins(match: Match) -> str:
@@ -57,8 +76,16 @@ def _leave_in_doubt(study: StudyResult, match: Match) -> None:
         f"Its match in the baseline is ambiguous, so nothing was compared. There, this name belongs to "
         f"{_origins(match)}. Give the studies names of their own, or store a new baseline from this folder."
     )
+    _withhold_pass(study, "The baseline may hold this study, or only a namesake.")
+
+
+def _withhold_pass(study: StudyResult, message: str) -> None:
     if study.status.ok:
-        study.status, study.message = Status.INCONCLUSIVE, "The baseline may hold this study, or only a namesake."
+        study.status, study.message = Status.INCONCLUSIVE, message
+
+
+def _pairs(study: StudyResult, old: StudyResult) -> list[Pair]:
+    return [(level, other) for level in study.levels if (other := _partner(level, old))]
 
 
 def _partner(level: Level, old: StudyResult) -> Level | None:
@@ -87,19 +114,34 @@ def _same_mesh(level: Level, other: Level) -> bool:
     return level.mesh_fingerprint == other.mesh_fingerprint and all(_within(1e-6, *pair) for pair in sizes)
 
 
-def _compare_study(study: StudyResult, old: StudyResult, growth: float) -> None:
-    if study.problem and old.problem and study.problem.given != old.problem.given:
-        study.notes.append("The case changed since the baseline, so the errors were not compared.")
-        return
+def _compare_study(study: StudyResult, old: StudyResult, growth: float) -> bool:
+    """Whether anything could be compared."""
     if not study.orders:
-        return
+        return False
+    pairs = _pairs(study, old)
+    if obstacle := _obstacle(study, old, pairs):
+        study.notes.append(f"{obstacle}, so the errors were not compared.")
+        return False
+    _fail_if_worse(study, old, pairs, growth)
+    return True
+
+
+def _obstacle(study: StudyResult, old: StudyResult, pairs: list[Pair]) -> str:
+    if study.problem and old.problem and study.problem.given != old.problem.given:
+        return "The case changed since the baseline"
     if not old.orders:
-        study.notes.append("The study was not finished in the baseline, so the errors were not compared.")
-        return
-    pairs = [(level, other) for level in study.levels if (other := _partner(level, old))]
+        return "The study was not finished in the baseline"
     if not pairs:
-        study.notes.append("No level has the size or mesh of one in the baseline, so the errors were not compared.")
-        return
+        return "No level has the size or mesh of one in the baseline"
+    norms = study.orders.keys() & old.orders.keys()
+    if not norms:
+        return "None of its norms was judged in the baseline"
+    if all(norm_named(norm).pointwise for norm in norms) and not any(_same_mesh(*pair) for pair in pairs):
+        return "The meshes changed since the baseline, and a maximum varies too much with them"
+    return ""
+
+
+def _fail_if_worse(study: StudyResult, old: StudyResult, pairs: list[Pair], growth: float) -> None:
     on_same_meshes = [pair for pair in pairs if _same_mesh(*pair)]
     if len(on_same_meshes) < len(pairs):
         study.notes.append(_meshes_changed(*pairs[-1]))

@@ -4,6 +4,7 @@ from conftest import DATA, scaled
 from femverify.cases import Case
 from femverify.reports import format_results
 from femverify.verification import Results, check, compare, run
+from femverify.verification.verdicts.baseline import extended
 
 H = [1 / 8, 1 / 16, 1 / 32]
 
@@ -60,7 +61,22 @@ def test_other_meshes_alone_raise_no_alarm_but_hide_no_large_change(results):
 def test_a_changed_case_is_not_compared(results):
     other = run(Case(name="sinsin", exact="9*sin(pi*x)*sin(pi*y)", mesh={"domain": "square", "h": H}))
     compared = compare(other, results)
-    assert compared.status == "pass" and "case changed" in compared.studies[0].notes[0]
+    assert compared.status == "inconclusive" and "case changed" in compared.studies[0].notes[0]
+
+
+def test_a_baseline_with_nothing_to_compare_gives_no_pass(results):
+    first, others = Results.of(results.studies[:1]), Results.of(results.studies[1:])
+    other_norms = first.model_copy(deep=True)
+    other_norms.studies[0].orders = {"drag": other_norms.studies[0].orders["L2"]}
+    for baseline in (others, other_norms):
+        compared = compare(first, baseline)
+        assert compared.status == "inconclusive" and "Nothing in this run could be compared" in format_results(compared)
+
+
+def test_a_baseline_takes_in_new_studies_and_keeps_the_others(results):
+    baseline = extended(Results.of(results.studies[:1]), scaled(results, 1.09))
+    assert [study.status for study in compare(scaled(results, 1.09**2), baseline).studies[:2]] == ["fail", "pass"]
+    assert compare(scaled(results, 1.09**3), baseline).studies[1].status == "fail"
 
 
 def in_degree(file, errors):
@@ -83,7 +99,7 @@ def test_a_difference_is_compared_only_with_one_between_the_same_sizes():
         return run(Case(equation="u - laplacian(u)", source="exp(x)", mesh=mesh), elements="P1", refine=False)
 
     baseline = differences(8, 16, 32, 64, 128, 256, 512)
-    assert compare(differences(2, 8, 32, 128, 512), baseline).status == "pass"
+    assert compare(differences(2, 8, 32, 128, 512), baseline).status == "inconclusive"
     assert compare(baseline, scaled(baseline, 1 / 1.5)).status == "fail"
 
 
@@ -91,4 +107,4 @@ def test_a_study_in_the_degree_is_not_compared_on_another_mesh():
     case = DATA / "format-1-v0.2" / "degree.toml"
     coarse, fine = (run(case, h=[h]) for h in (1 / 3, 1 / 5))
     (study,) = compare(coarse, fine).studies
-    assert study.status == coarse.status != "fail" and "not compared" in study.notes[-1]
+    assert study.status == "inconclusive" and "not compared" in study.notes[-1]
