@@ -6,7 +6,7 @@ OLDEST := build/lower-bounds
 # Without stored bytecode, each of the tests' many processes would compile the package again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: run test test-code test-catalogue quick lower-bounds nightly bench lint setup
+.PHONY: run test test-code test-catalogue quick lower-bounds nightly nightly-catalogue nightly-problems bench lint setup
 
 run: setup  ## the 14 core studies
 	$(BIN)/femverify run
@@ -17,7 +17,7 @@ test: setup  ## every test, the catalogue included
 test-code:
 	$(PYTEST) -q -m "not convergence" -n auto --dist worksteal
 
-# In one process the studies of a case share their meshes and matrices, which under xdist they cannot.
+# In one process the studies of a case share their meshes, which under xdist they cannot.
 test-catalogue:
 	$(PYTEST) -q -m convergence
 
@@ -34,8 +34,14 @@ $(OLDEST)/installed: pyproject.toml .ci/lower-bounds.py
 	PIP_CONSTRAINT=$(OLDEST)/constraints.txt $(OLDEST)/bin/python -m pip install --quiet --editable '.[cluster,dev]'
 	touch $@
 
-nightly: setup  ## the catalogue on deeper levels, against the last good record
+nightly: setup  ## the catalogue on deeper levels against the accepted record (ACCEPT=1 renews it), and more problems
+	@$(MAKE) --no-print-directory --keep-going nightly-catalogue nightly-problems
+
+nightly-catalogue:
 	sh .ci/nightly
+
+nightly-problems:
+	$(BIN)/python .ci/nightly-problems.py
 
 bench: setup  ## what the reports and a named solver cost, and the time against NGSolve and scikit-fem
 	$(BIN)/python -m pip install --quiet --editable '.[peers]'

@@ -3,6 +3,11 @@ on:
   schedule:
     - cron: "17 2 * * *"
   workflow_dispatch:
+    inputs:
+      accept:
+        description: Make this run the baseline, if it passes
+        type: boolean
+        default: false
 permissions:
   contents: read
 concurrency: nightly
@@ -21,6 +26,8 @@ jobs:
           key: nightly-records-${{ github.run_id }}-${{ github.run_attempt }}
           restore-keys: nightly-records-
       - run: make nightly
+        env:
+          ACCEPT: ${{ inputs.accept && '1' || '' }}
       - if: always() # a failing record is part of the history too
         uses: actions/cache/save@v4
         with:
