@@ -44,7 +44,13 @@ def _float_printer(base: type) -> Any:
     def as_float(_: Any, number: Expr) -> str:
         return repr(float(number)).replace("inf", "9e999")  # Python has no literal "inf"
 
-    printer = type("Printer", (base,), {"_print_Integer": as_float, "_print_Rational": as_float})
+    def as_where(printer: Any, choice: Expr) -> str:
+        """SymPy's own gives numbers, which NumPy does not take for a condition."""
+        return f"where({', '.join(map(printer._print, choice.args))})"
+
+    printer = type(
+        "Printer", (base,), {"_print_Integer": as_float, "_print_Rational": as_float, "_print_ITE": as_where}
+    )
     return printer({"fully_qualified_modules": False, "inline": True, "allow_unknown_functions": True})
 
 

@@ -6,6 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from femverify.cases import InputError
+from femverify.cases.formulas.field import Field
 from femverify.cases.formulas.grammar import COORDINATES, parse, symbol
 from femverify.solver import generate_mesh
 from femverify.verification.studies.study import plan
@@ -101,3 +102,8 @@ def test_kinks_and_special_functions_evaluate():
     problem = study_of("abs(x - 1/2)^3 + erf(x)").problem(grid("interval"))
     t = np.array([0.1, 0.8])
     assert problem.source(t) == pytest.approx(-6 * abs(t - 0.5) + 4 * t * np.exp(-t * t) / np.sqrt(np.pi))
+
+
+def test_a_branch_may_depend_on_another():
+    ramp = Field((parse("max(0, min(1, 2*x))").diff(symbol("x")),), 1)
+    assert ramp(np.array([-1, 0.25, 1])).tolist() == [0, 2, 0]
