@@ -8,7 +8,7 @@ import sympy
 
 from .errors import suggestion
 from .formulas.field import Field
-from .formulas.grammar import NORMAL
+from .formulas.grammar import COORDINATES, NORMAL, where
 from .sections import Kind, SideRule
 from .system import System
 from .values import CaseError, Place
@@ -95,6 +95,10 @@ def _condition(
     robin = sympy.S.Zero if rule.robin is None else system.at_solution(*system.entries(rule.robin, (), place))
     normal = NORMAL if side.normal is None else [sympy.Rational(str(n)) for n in side.normal]
     values = system.flux_data(name, normal, robin, rule.neumann, place)
+    if system.calculus.axisymmetric and side.normal and side.normal[0] < 0:
+        # This may be the axis, where a hoop term is 0/0 and a flux has no weight.
+        r = COORDINATES[0]
+        values = [where(r > 0, e, sympy.S.Zero) if e.as_numer_denom()[1].subs(r, 0) == 0 else e for e in values]
     if rule.kind.is_natural:
         return Condition(rule.kind, field(values, *shape), field([robin]))
     component = _normal_component(side, shape, place)

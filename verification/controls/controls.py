@@ -62,13 +62,13 @@ def _flattering_layout(f: Finding) -> Answer:
 
 
 def _corner(f: Finding) -> Answer:
-    """Once an order is plainly lost, in a case whose solution is not known to be smooth."""
+    """In a case whose solution is not known to be smooth. The loss must survive a further level."""
     if not (f.failed and f.study.refinement.changes_mesh):
         return None
     mesh = f.solves.first_mesh or mesh_around(f.solves.kept[-1].fields)
     peaks = [part.levels[-1].peak for part in f.parts if not part.status.ok]
     why = why_corner_is_to_blame([peak.point for peak in peaks if peak], mesh, f.levels[-1].h) if mesh else ""
-    return f.doubt(why) if why else None
+    return f.doubt(why, final=bool(f.solves.added)) if why else None
 
 
 def _rough_problem(f: Finding) -> Answer:

@@ -83,7 +83,7 @@ class Ladder(Solves):
                 self.has_failed = result.status == Status.FAIL
                 return
             obstacle = finer
-        if self.study.case.solver and result.orders and not result.status.ok:
+        if self.study.case.solver and result.orders and not (result.status.ok or conclusion.final):
             self.wanted += earlier_times(self, result, (self.budget or Budget).seconds)
             if self.pending():
                 return

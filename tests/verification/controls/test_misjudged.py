@@ -172,3 +172,21 @@ def test_the_mean_that_is_taken_off_is_given():
     case = Case(exact="cos(pi*x)", boundary={"default": "neumann"}, mesh=LINE)
     (study,) = run(case, solver=with_error(lambda n, x: 3.7)).studies
     assert study.status == "pass" and "The mean of the error, 3.7 on the finest level, is subtracted" in study.notes[0]
+
+
+def test_a_flux_on_the_axis_is_no_reason_to_refuse_a_solid():
+    field = {
+        "exact": ["x*(1 + x^2)*cos(y)", "sin(x^2 + y)"],
+        "equation": "-div(2*sym(grad(u)) + div(u)*I)",
+        "boundary": {"default": "neumann", "ymin": "roller"},
+    }
+    assert (
+        run(Case(coordinates="axisymmetric", fields={"u": field}, mesh=SQUARE | {"kind": "structured"})).status
+        == "pass"
+    )
+
+
+def test_a_solver_that_a_control_has_excused_is_not_accused():
+    case = Case(**ROUGH["step in the data at t = 0"])
+    (study,) = run(case, solver=with_error(lambda n, x: x * (1 - x) / n), refine=False).studies
+    assert (study.status, study.suspects) == ("inconclusive", [])
