@@ -28,7 +28,7 @@ recorders: list[Recorder] = []
 def assert_converges(case: "str | Path | Case", **options: Any) -> "Results":
     """Runs a case with the keywords of `femverify.verification.run`, and asserts that every study passes."""
     __tracebackhide__ = True
-    from ..verification.runs.runner import run
+    from ..verification.runner import run
 
     _begin()
     try:

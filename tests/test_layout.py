@@ -31,6 +31,8 @@ FLOORS = {
         "programs source_code",
         "suspects",
         "runs",
+        "experiments",
+        "runner",
     ],
 }
 OPEN_TO_REPORTS = {

@@ -7,9 +7,9 @@ from ..cases.lazy import lazy_attributes
 if TYPE_CHECKING:
     from .record import Level, Order, Status, StudyResult
     from .results import Results
+    from .runner import run
     from .runs.ladder import Budget
     from .runs.linear_solvers import study_solvers
-    from .runs.runner import run
     from .source_code import derive
     from .statistics import Fit, covariance, fit_power_law, mean, pairwise_rates, variance
     from .suspects.audit import Audit, audit

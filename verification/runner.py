@@ -4,18 +4,18 @@ from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from ...cases.case import Case
-from ...cases.errors import InputError
-from ...cases.names import CORE_CASES
-from ..provenance import recorded
-from ..results import Results
-from ..studies.levels import check_size
-from ..studies.study import plan
-from ..trouble import unless_troubled
-from .campaign import Campaign
-from .ladder import Budget
-from .store import Store
-from .threads import Threads
+from ..cases.case import Case
+from ..cases.errors import InputError
+from ..cases.names import CORE_CASES
+from .provenance import recorded
+from .results import Results
+from .runs.campaign import Campaign
+from .runs.ladder import Budget
+from .runs.store import Store
+from .runs.threads import Threads
+from .studies.levels import check_size
+from .studies.study import plan
+from .trouble import unless_troubled
 
 _GIGABYTE = 1e9
 
