@@ -10,10 +10,11 @@ from ..cases.errors import InputError
 from ..cases.text import read_text
 
 # The model of a case is too slow to import for every TOML file, so a test holds these to it.
-_MESH_KEYS = {"domain", "kind", "h", "bounds", "cells", "geometry", "files", "refine"}
+_MESH_KEYS = {"domain", "kind", "h", "bounds", "cells", "geometry", "files", "refine", "renumber", "distortion"}
 _KEYS = {
     *("description", "exact", "parameters", "define", "fields", "coordinates", "up_to_constant"),
     *("equation", "boundary", "source", "initial", "initial_velocity", "mesh", "time", "method", "solver", "study"),
+    "folder",
 }
 _MAX_BYTES = 2**22
 _EXACT_LINE = re.compile(r"^[ \t]*exact[ \t]*=", re.IGNORECASE | re.MULTILINE)

@@ -86,6 +86,8 @@ class Case(Table):
     study: StudyTable = StudyTable.model_construct()
     file: Path | None = None
     """The case file. Paths in the case are relative to it, or else to the working directory."""
+    folder: Path | None = None
+    """Where its paths start instead, for a case that lies apart from its solver."""
     _texts: tuple[str, ...] = pydantic.PrivateAttr(())
     """The equations and the definitions, as they were written."""
 

@@ -82,7 +82,7 @@ def shown(path: Path) -> str:
 
 def resolve(case: Case, path: str | Path) -> Path:
     """The file that a path in a case means."""
-    return (case.file.parent if case.file else Path.cwd()) / Path(path).expanduser()
+    return (case.file.parent if case.file else Path.cwd()) / (case.folder or ".") / Path(path).expanduser()
 
 
 def _line_of(place: Place, path: Path) -> int | None:

@@ -232,6 +232,9 @@ class Meshes(Table):
     geometry: Geometries = ()  # pyright: ignore[reportInvalidTypeForm]
     files: Annotated[tuple[Path, ...], Listed, Distinct] = ()
     refine: Annotated[int, pydantic.Field(ge=0, le=20, strict=True)] | None = None
+    renumber: Annotated[int, pydantic.Field(ge=0, strict=True)] | None = None
+    """The seed of a random order of the vertices and cells."""
+    distortion: Annotated[NonNegative, pydantic.Field(lt=1)] | None = None
 
     @pydantic.field_validator("domain", mode="before")
     @classmethod
@@ -256,6 +259,8 @@ class Meshes(Table):
             raise CaseError(("bounds",), "each pair must rise")
         if self.cells == "mixed" and (self.kind == "structured" or DOMAINS.get(self.domain or "", 2) != 2):
             raise CaseError(("cells",), "only unstructured meshes in 2D can be mixed")
+        if self.distortion and self.domain not in BOXES:
+            raise CaseError(("distortion",), "applies to the interval, the square and the cube")
         if self.kind == "structured" and self.domain not in BOXES:
             raise CaseError(("kind",), "only the interval, the square and the cube have structured meshes")
         return self

@@ -148,5 +148,5 @@ def _perform(task: Task, mesh: Mesh, files: dict[str, bytes], code: str) -> list
         solver = case.solver
         if isinstance(solver.python, str):
             solver = solver.model_copy(update={"python": Path(solver.python).name})
-        moved = case.model_copy(update={"solver": solver, "file": folder / f"{case.name}.toml"})
+        moved = case.model_copy(update={"solver": solver, "file": folder / f"{case.name}.toml", "folder": None})
         return perform(replace(task, studies=tuple(replace(study, case=moved) for study in task.studies)), mesh)

@@ -21,6 +21,7 @@ from ...solver.meshes.refinement import refine_mesh
 from ..measures import L2
 from ..record import Level
 from ..refinements import IN_DEGREE, IN_SPACE, IN_TIME
+from .disturbing import distorted, renumbered
 from .study import Study
 from .theory import spatial_orders, time_order
 from .time_scale import period
@@ -49,9 +50,14 @@ class Recipe:
     curved: bool = False
     bounds: tuple[tuple[float, ...], ...] | None = None
     refinements: int = 0
+    renumber: int | None = None
+    distortion: float | None = None
 
     def build(self) -> Mesh:
-        return replace(self._meshed(), requested_h=self.h)
+        mesh = self._meshed()
+        if self.distortion:
+            mesh = distorted(mesh, self.distortion)
+        return replace(mesh if self.renumber is None else renumbered(mesh, self.renumber), requested_h=self.h)
 
     def _meshed(self) -> Mesh:
         if isinstance(self.source, str):
@@ -227,16 +233,17 @@ def _length_of_domain(study: Study) -> float:
 def _recipes(study: Study) -> list[Recipe]:
     case, mesh = study.case, study.case.mesh
     if mesh.files:
-        recipes = [Recipe(resolve(case, file)) for file in mesh.files]
+        recipes = [Recipe(resolve(case, file), renumber=mesh.renumber) for file in mesh.files]
         return recipes + [replace(recipes[-1], refinements=n + 1) for n in range(mesh.refine or 0)]
     if not (mesh.domain and mesh.h):
         raise CaseError(("mesh",), 'give a domain and its sizes, such as h = ["1/4", "1/8", "1/16"], or files')
     cells = mesh.cells or ("tensor" if "Q" in study.element else "simplex")
     source = mesh.domain if mesh.domain in DOMAINS else resolve(case, mesh.domain)
     curved = study.options.get("geometry") == "curved"
-    return [
-        Recipe(source, h, mesh.kind == "structured", cells, curved, mesh.bounds) for h in sorted(mesh.h, reverse=True)
-    ]
+    recipe = Recipe(
+        source, None, mesh.kind == "structured", cells, curved, mesh.bounds, 0, mesh.renumber, mesh.distortion
+    )
+    return [replace(recipe, h=h) for h in sorted(mesh.h, reverse=True)]
 
 
 def _check_built_in(study: Study) -> None:
