@@ -51,7 +51,7 @@ def conditions_of(
     system: System, name: str, rules: Mapping[str, SideRule], sides: Sequence[NamedSide], field: Callable[..., Field]
 ) -> dict[str, Condition]:
     """The condition on each side, for the field `name`."""
-    keys = _keys(rules, sides, system.place(name, "boundary"))
+    keys = rule_keys(rules, sides, system.place(name, "boundary"))
     conditions = {}
     for side in sides:
         key = keys.get(side.name)
@@ -60,7 +60,7 @@ def conditions_of(
     return conditions
 
 
-def _keys(rules: Mapping[str, SideRule], sides: Sequence[NamedSide], place: Place) -> dict[str, str]:
+def rule_keys(rules: Mapping[str, SideRule], sides: Sequence[NamedSide], place: Place) -> dict[str, str]:
     """The key of each side's rule. A name matches in any letter case, unless it matches as it is written."""
     labels = [label for side in sides for label in side.labels]
     defaults: dict[str, str] = {}

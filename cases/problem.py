@@ -138,10 +138,13 @@ def exact_derivative(case: Case, parameters: Mapping[str, float], dim: int, jet:
 
 
 def with_data(problem: Problem, fields: Mapping[str, FieldData]) -> Problem:
-    """The same left sides, with other sources and conditions."""
+    """The same left sides, with other sources, conditions and initial values."""
     only, *others = fields.values()
-    repeated = {} if others else {"source": only.source, "boundary": only.boundary}
-    return dataclasses.replace(problem, fields=fields, **repeated)
+    if others:
+        return dataclasses.replace(problem, fields=fields)
+    start = {key: own for key in ("initial", "initial_velocity") if (own := getattr(only, key))}
+    time = problem.time and dataclasses.replace(problem.time, **start)
+    return dataclasses.replace(problem, fields=fields, source=only.source, boundary=only.boundary, time=time)
 
 
 def exact_fluxes(case: Case, parameters: Mapping[str, float], dim: int, name: str) -> list[Field]:

@@ -401,4 +401,4 @@ class _Speller(StrPrinter):
 
 def spelt(expression: Expr) -> str:
     """The expression as a formula."""
-    return _Speller().doprint(expression).replace("**", "^")
+    return _Speller({"full_prec": False}).doprint(expression).replace("**", "^")

@@ -7,6 +7,7 @@ import tempfile
 import time
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -29,6 +30,7 @@ from ..tables.numbers import is_number, to_number
 from ..tables.reading import assignments
 from ..tables.table import words
 from .missing import MissingFileError, lacks_file, missing_in_log, missing_interpreter
+from .sheltering import stand_in
 
 _PLACEHOLDER = re.compile(r"\{\{|\}\}|\{(\w+)\}")
 _CLOCK_SLACK = 2.0
@@ -39,6 +41,15 @@ _LAST_BYTES = 4000
 
 
 def run_command(study: Study, problem: Problem, mesh: Mesh) -> Output:
+    case, since = study.case, study.extra_since
+    assert case.solver
+    if since is None or any(".." in Path(argument).parts for argument in case.solver.command):
+        return _run(study, problem, mesh)
+    with stand_in(resolve(case, "."), since) as folder:
+        return _run(replace(study, case=case.model_copy(update={"folder": folder})), problem, mesh)
+
+
+def _run(study: Study, problem: Problem, mesh: Mesh) -> Output:
     """Runs the command in a new, empty folder, which is kept only if the solver fails or its output is refused."""
     solver = study.case.solver
     assert solver
@@ -56,7 +67,7 @@ def run_command(study: Study, problem: Problem, mesh: Mesh) -> Output:
             return _read(output, log, start, study, mesh)
         except (ProcessError, SolverError, InputError) as error:
             _refuse_missing(study.case, arguments, folder, log)
-            keep = True
+            keep = study.extra_since is None
             cause = (
                 f"{Path(arguments[0]).name} {error}" if isinstance(error, ProcessError) else f"{error}{log_tail(log)}"
             )

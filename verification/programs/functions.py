@@ -19,6 +19,7 @@ from ..outputs.output import Output
 from ..outputs.return_values import interpret
 from ..studies.study import Study
 from .missing import MissingFileError, lacks_file, missing_in_exception
+from .sheltering import sheltered
 
 _PACKAGE = Path(__file__).parents[2]
 _END_FRAMES = 2
@@ -36,7 +37,8 @@ def call_function(study: Study, problem: Problem, mesh: Mesh) -> Output:
             if function not in _loaded:
                 _loaded[function] = _imported(study.case, function)
             function = _loaded[function]
-        return interpret(function(problem, mesh, study.element), mesh, study)
+        with sheltered(study.extra_since):
+            return interpret(function(problem, mesh, study.element), mesh, study)
     except (InputError, SolverError):
         raise
     except (Exception, SystemExit) as error:

@@ -2,6 +2,7 @@
 
 import hashlib
 import os
+import time
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
@@ -13,7 +14,7 @@ from ...solver.meshes.mesh import Mesh
 from ..errors.measured import Solved
 from ..identity import file_stems
 from ..record import StudyResult
-from ..studies.levels import Failure, Recipe, check_size, steps
+from ..studies.levels import Failure, Recipe, Step, check_size, steps
 from ..studies.study import Study
 from ..trouble import Trouble
 from ..writing import VTU_CONTENT, content_matches, not_ours, write_files
@@ -41,7 +42,8 @@ class Campaign:
         self.troubles: dict[Study, Trouble] = {}
         self.other_troubles: list[Trouble] = []
         """Those of no one study, such as a cache that cannot be written."""
-        self._ladders: dict[Study, Ladder] = {}
+        self.started = time.time()
+        self.ladders: dict[Study, Ladder] = {}
         self._workers = Workers(self.threads.jobs)
         self._stems = dict(zip(self.studies, file_stems(study.label for study in self.studies), strict=True))
         self._vtu_files: dict[Study, dict[str, str]] = defaultdict(dict)
@@ -50,7 +52,7 @@ class Campaign:
         """A result for every study. That of one in `troubles` is inconclusive."""
         for study in self.studies:
             with self._guarding(study):
-                self._ladders[study] = Ladder(study, steps(study), budget=self.budget)
+                self.ladders[study] = Ladder(study, steps(study), budget=self.budget)
                 check_size(study, None, here=not self.scheduler)
         try:
             while self._open():
@@ -58,7 +60,7 @@ class Campaign:
                 self._do_pending_steps()
                 for study in self._open():
                     with self._guarding(study):
-                        self._advance(self._ladders[study])
+                        self._advance(self.ladders[study])
             self._workers.keep(())
         finally:
             self._workers.kill()
@@ -66,12 +68,15 @@ class Campaign:
             self.store.drop_old()
         return {study: self._result(study) for study in self.studies}
 
+    def keeps_state(self, study: Study) -> bool:
+        return study in self._workers.stateful
+
     def wants(self, task: Task) -> bool:
         return any(study not in self.troubles for study in task.studies)
 
     def meshes_ahead(self) -> set[Recipe]:
         """The next one for each named solver, on a built-in domain, whose size is known to be bearable."""
-        ladders = [self._ladders[study] for study in self._open() if study in self._workers.by_study]
+        ladders = [self.ladders[study] for study in self._open() if study in self._workers.by_study]
         coming = [[step.recipe for step in own.undone()[1:2]] for own in ladders]
         return {recipe for own in coming for recipe in own if recipe and isinstance(recipe.source, str)}
 
@@ -81,7 +86,7 @@ class Campaign:
         for study in task.studies:
             if study in self.troubles:
                 continue
-            ladder, stored = self._ladders[study], None
+            ladder, stored = self.ladders[study], None
             if mesh:
                 ladder.given_meshes.add(mesh)
             with self._guarding(study):
@@ -97,15 +102,15 @@ class Campaign:
         return replace(task, studies=tuple(rest)) if rest else None
 
     def _open(self) -> list[Study]:
-        return [study for study in self.studies if study not in self.troubles and not self._ladders[study].result]
+        return [study for study in self.studies if study not in self.troubles and not self.ladders[study].result]
 
     def _advance(self, ladder: Ladder) -> None:
         ladder.advance()
         study, result = ladder.study, ladder.result
         if result and study in self._workers.stateful:
             result.notes.append(OWN_PROCESSES)
-        elif result and self._workers.finds_state(ladder, self.threads.meshes):
-            self._ladders[study] = Ladder(study, ladder.steps, budget=self.budget)
+        elif result and self._workers.finds_state(ladder, self.threads.meshes, self.started):
+            self.ladders[study] = Ladder(study, ladder.steps, budget=self.budget)
 
     @contextmanager
     def _guarding(self, study: Study) -> Iterator[None]:
@@ -121,7 +126,7 @@ class Campaign:
 
     def _say(self, study: Study, line: str, stored: bool = False) -> None:
         if self.progress:
-            ladders = [ladder for own, ladder in self._ladders.items() if own not in self.troubles]
+            ladders = [ladder for own, ladder in self.ladders.items() if own not in self.troubles]
             self.progress(Progress.of(f"{study.title}: {line}", ladders, stored))
 
     def _do_pending_steps(self) -> None:
@@ -137,11 +142,11 @@ class Campaign:
                     self._take(study, task, outcome)
         except Exception as error:
             # The pool itself has failed, as when a scheduler goes away. What was finished before is kept.
-            if not any(ladder.outcomes for ladder in self._ladders.values()):
+            if not any(ladder.outcomes for ladder in self.ladders.values()):
                 raise
             trouble = Trouble.of(error)
             self.other_troubles.append(trouble)
-            self.troubles |= {study: trouble for study in self._open() if self._ladders[study].pending()}
+            self.troubles |= {study: trouble for study in self._open() if self.ladders[study].pending()}
 
     def _tasks(self) -> list[Task]:
         """The pending steps. The built-in solver's studies share a task if their element and exact solution agree."""
@@ -151,13 +156,14 @@ class Campaign:
                 continue
             with self._guarding(study):
                 together = study if study.case.solver else (study.element, study.exact_key)
-                for step in self._ladders[study].pending():
+                for step in self.ladders[study].pending():
                     groups[step, together].append(study)
-        vtu = bool(self.vtu)
-        return [
-            Task(step, tuple(studies), vtu and not step.is_control, self._workers.by_study.get(studies[0]))
-            for (step, _), studies in groups.items()
-        ]
+        return [self._task(step, studies) for (step, _), studies in groups.items()]
+
+    def _task(self, step: Step, studies: Sequence[Study]) -> Task:
+        since = self.started if step in self.ladders[studies[0]].wanted and studies[0].case.solver else None
+        vtu = bool(self.vtu) and not step.is_control
+        return Task(step, tuple(studies), vtu, self._workers.by_study.get(studies[0]), since)
 
     def _store(self, study: Study, task: Task, outcome: Outcome) -> None:
         if self.store and task.step.recipe and isinstance(outcome, Solved):
@@ -171,7 +177,7 @@ class Campaign:
         if isinstance(outcome, Trouble):
             self._give_up(study, outcome)
             return
-        ladder = self._ladders[study]
+        ladder = self.ladders[study]
         if isinstance(outcome, Solved) and outcome.vtu:
             self._write_vtu(study, (ladder.steps + ladder.added + ladder.wanted).index(task.step) + 1, outcome.vtu)
             outcome = replace(outcome, vtu=None)
@@ -191,7 +197,7 @@ class Campaign:
             self.other_troubles.append(Trouble.of(error))
 
     def _result(self, study: Study) -> StudyResult:
-        ladder = self._ladders.get(study)
+        ladder = self.ladders.get(study)
         if trouble := self.troubles.get(study):
             levels = [own.level.recorded() for own in ladder.solved] if ladder else []
             result = trouble.result(study.identity() | {"command": study.command}, levels)

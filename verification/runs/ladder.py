@@ -39,6 +39,8 @@ class Ladder(Solves):
     """It fetches the solves that the controls and the search for suspects ask for, and decides nothing."""
 
     budget: Budget | None = None
+    explains: bool = True
+    """Whether its result gets suspects, blind spots and pictures."""
     wanted: list[Step] = field(default_factory=list)
     has_failed: bool = False
     """Whether the study failed without its last added level."""
@@ -46,6 +48,7 @@ class Ladder(Solves):
     """Why an added level was given up."""
     given_meshes: set[Mesh] = field(default_factory=set)
     pictures: dict[str, Any] = field(default_factory=dict)
+    specific_diagnosis: str = ""
     result: StudyResult | None = None
 
     def begin(self, mesh: Mesh) -> None:
@@ -54,8 +57,9 @@ class Ladder(Solves):
             self.first_mesh = mesh
             assert self.setting
             check_study(self.study, *self.setting)
-            stated = statement(self.study, self.setting[0])
-            self.pictures = {"problem": stated, "mesh_picture": mesh.shared("picture", lambda: mesh_picture(mesh))}
+            if self.explains:
+                stated = statement(self.study, self.setting[0])
+                self.pictures = {"problem": stated, "mesh_picture": mesh.shared("picture", lambda: mesh_picture(mesh))}
 
     def undone(self) -> list[Step]:
         if self.result or self.failures:
@@ -83,11 +87,13 @@ class Ladder(Solves):
                 self.has_failed = result.status == Status.FAIL
                 return
             obstacle = finer
-        if self.study.case.solver and result.orders and not (result.status.ok or conclusion.final):
+        is_in_doubt = result.orders and not (result.status.ok or conclusion.final)
+        if self.explains and self.study.case.solver and is_in_doubt:
             self.wanted += earlier_times(self, result, (self.budget or Budget).seconds)
             if self.pending():
                 return
             name_suspects(self, result)
+        self.specific_diagnosis = conclusion.specific_diagnosis
         self._finish(result, obstacle)
 
     def _give_up_failed_level(self) -> None:
@@ -123,7 +129,7 @@ class Ladder(Solves):
             result.notes.append(f"Added {len(self.added)} {'level' if len(self.added) == 1 else 'levels'}.")
         if obstacle and result.status == Status.INCONCLUSIVE:
             result.notes.append(f"No further level: {obstacle}.")
-        if self.first_mesh and self.setting and result.orders:
+        if self.explains and self.first_mesh and self.setting and result.orders:
             note_blind_spots(self.study, result, *self.setting)
         result.outline = outline(self.given_meshes or self.meshes)
         self.outcomes |= {

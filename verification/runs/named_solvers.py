@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from ...solver.meshes.mesh import Mesh
 from ...solver.workers import Worker
@@ -18,6 +18,10 @@ _WORKERS_PER_JOB = 2
 _SAME_ERROR = 1e-3
 _NOISE = 1e-6
 """Of the largest error. That at the nodes may be round-off, which no two calls need share."""
+
+
+def new_worker() -> Worker:
+    return Worker(preload=f"{__package__}.performing")
 
 
 @dataclass
@@ -44,13 +48,13 @@ class Workers:
         for study in done:
             self.by_study.pop(study).stop()
         for study in filter(self.must_wait, wanted):
-            self.by_study[study] = Worker(preload=f"{__package__}.performing")
+            self.by_study[study] = new_worker()
 
     def kill(self) -> None:
         while self.by_study:
             self.by_study.popitem()[1].stop()
 
-    def finds_state(self, ladder: Ladder, meshes: Mapping[Recipe, Mesh]) -> bool:
+    def finds_state(self, ladder: Ladder, meshes: Mapping[Recipe, Mesh], since: float) -> bool:
         """Of a finished study: whether earlier calls have changed what its solver gave.
 
         A solver may be sound and yet work only once, as one does that finalises MPI, or be wrong only at first.
@@ -59,7 +63,10 @@ class Workers:
 
         for task in self._repeats(ladder):
             assert task.step.recipe
-            before, (again,) = ladder.outcomes[task.step], perform(task, meshes[task.step.recipe])
+            before, (again,) = (
+                ladder.outcomes[task.step],
+                perform(replace(task, extra_since=since), meshes[task.step.recipe]),
+            )
             if not _agree(before, again):
                 self.stateful.add(ladder.study)
                 return True

@@ -42,6 +42,8 @@ _UNCOVERED = "These values say nothing of the rest of the domain. Give the solut
 
 
 def perform(task: Task, mesh: Mesh | None) -> list[Outcome]:
+    if task.extra_since:
+        task = replace(task, studies=tuple(replace(own, extra_since=task.extra_since) for own in task.studies))
     if degree := task.step.degree:
         task = replace(task, studies=tuple(replace(own, element=own.element.of_degree(degree)) for own in task.studies))
     if task.step.short_by and task.step.dt:

@@ -22,10 +22,18 @@ class Progress(str):
     The total grows when a study adds a level.
     """
 
-    done: int
-    total: int
-    share: float
-    is_stored: bool
+    done: int = 0
+    total: int = 0
+    share: float = 1
+    is_stored: bool = False
+    activity: str = ""
+    """What is going on once the levels are done, such as "shrinking, 4 runs"."""
+
+    @classmethod
+    def during(cls, activity: str, line: str) -> Self:
+        progress = cls(line)
+        progress.activity = activity
+        return progress
 
     @classmethod
     def of(cls, line: str, ladders: Iterable[Ladder], is_stored: bool) -> Self:

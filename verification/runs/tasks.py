@@ -24,6 +24,8 @@ class Task:
     vtu: bool = False
     worker: Worker | None = None
     """The process of a named solver's study, on this machine."""
+    extra_since: float | None = None
+    """As in a `Study`."""
 
     @property
     def calls_function(self) -> bool:

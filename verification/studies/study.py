@@ -4,7 +4,7 @@ import itertools
 import math
 import os
 import shlex
-from collections.abc import Hashable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -43,6 +43,10 @@ class Study:
     """These two are as in the record."""
     field: str | None = None
     """Set in the part of a study that `of_field` gives."""
+    alter: Callable[[Problem, Mesh], Problem] | None = None
+    """Changes what the solver is given, to learn which inputs it follows."""
+    extra_since: float | None = None
+    """Set for calls beyond the study's own: the time at which the run began."""
 
     @property
     def elements(self) -> dict[str, Element]:
@@ -111,7 +115,8 @@ class Study:
 
     def problem(self, mesh: Mesh, dt: float | None = None) -> Problem:
         with located(self.case):
-            return derive_problem(self.case, self.parameters, mesh.dim, list(mesh.sides.values()), self.options, dt)
+            problem = derive_problem(self.case, self.parameters, mesh.dim, list(mesh.sides.values()), self.options, dt)
+        return self.alter(problem, mesh) if self.alter else problem
 
     def known(self, dim: int) -> dict[str, Field]:
         """The exact solutions that the case gives, at any time."""
