@@ -17,6 +17,8 @@ class Recorder:
     """The studies of one test. `on_begin` is called before the work of each assertion."""
 
     on_begin: Callable[[], None]
+    folder: str
+    """Where the reports will go."""
     begun: bool = False
     studies: list["StudyResult"] = field(default_factory=list)
 
@@ -25,15 +27,18 @@ recorders: list[Recorder] = []
 """The plugin keeps one here while a test runs."""
 
 
-def assert_converges(case: "str | Path | Case", **options: Any) -> "Results":
-    """Runs a case with the keywords of `femverify.verification.run`, and asserts that every study passes."""
+def assert_converges(case: "str | Path | Case", *, explore: bool = False, **options: Any) -> "Results":
+    """Runs a case with the keywords of `femverify.verification.run`, and asserts that every study passes.
+
+    With `explore`, so must its variants, as in `femverify.verification.explore`.
+    """
     __tracebackhide__ = True
-    from ..verification.runner import run
+    from ..verification import runner
 
     _begin()
     try:
-        results = run(case, **options)
-    except Exception as error:
+        results = (runner.explore if explore else runner.run)(case, **options)
+    except (Exception, KeyboardInterrupt) as error:
         if finished := getattr(error, "results", None):
             _record(finished)
         raise
@@ -77,5 +82,8 @@ def assert_passes(results: "Results") -> "Results":
 
     _record(results)
     if not results.status.ok:
-        raise AssertionError("\n\n".join(format_study(study) for study in results.studies if not study.status.ok))
+        folder = recorders[-1].folder if recorders else None
+        raise AssertionError(
+            "\n\n".join(format_study(study, folder=folder) for study in results.studies if not study.status.ok)
+        )
     return results

@@ -40,7 +40,7 @@ def _publish(results: Any, out: Path, formats: list[str] | str | None, verbose: 
     from ..reports import format_results, write_reports
 
     with suppress(BrokenPipeError):
-        print(coloured(format_results(results, verbose)), flush=True)
+        print(coloured(format_results(results, verbose, out)), flush=True)
     write_reports(results, out, formats)
     say(f"Reports: {out}")
 
@@ -49,7 +49,7 @@ def _conclude(work: Callable[[], Any], publish: Callable[[Any], Any]) -> None:
     """Publishes the results and exits by their status. A study's trouble is raised once they are published."""
     try:
         results = work()
-    except Exception as error:
+    except (Exception, KeyboardInterrupt) as error:
         if finished := getattr(error, "results", None):
             try:
                 publish(finished)
@@ -109,8 +109,10 @@ class _Run(_Reporting):
                 formatter.write_dl([lines[flag] for flag in flags.split()])
 
 
+@app.command("explore", cls=_Run, help="Run, then try variants of each case, and shrink the first that fails.")
 @app.command(cls=_Run)
 def run(
+    context: typer.Context,
     cases: Annotated[list[str] | None, typer.Argument(metavar="CASE|FILE.toml")] = None,
     everything: Annotated[bool, typer.Option("--all", help="Run all the catalogue that the solver is for.")] = False,
     solver: Annotated[str | None, typer.Option(metavar="FILE.py:FUNCTION", help="Your Python solver.")] = None,
@@ -138,6 +140,10 @@ def run(
     memory: Annotated[float | None, typer.Option(metavar="GB", help="For those levels. Default: half.")] = None,
     scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler.")] = None,
     no_cache: Annotated[bool, typer.Option("--no-cache", help="Neither reuse nor store levels.")] = False,
+    no_shrink: Annotated[bool, typer.Option("--no-shrink", help="Leave a failure as it is.")] = False,
+    shrink_seconds: Annotated[float, typer.Option(metavar="S", help="The time for shrinking a study.")] = 60,
+    vary: options.Vary = None,
+    seed: Annotated[int, typer.Option(metavar="N", help="Of the random choices among the variants.")] = 0,
     vtu: Annotated[bool, typer.Option("--vtu", help="Write each solution and its error for ParaView.")] = False,
     formats: options.Formats = None,
     out: options.Out = options.DEFAULT_OUT,
@@ -147,7 +153,7 @@ def run(
     earlier = _baseline(baseline, out)
 
     from ..reports.files import known_formats
-    from ..verification import Budget, compare, run
+    from ..verification import Budget, compare, explore, run
 
     chosen = known_formats(formats)
     budget = Budget(0 if no_refine else Budget.levels, max_unknowns, max_seconds, deeper)
@@ -155,7 +161,7 @@ def run(
     if everything:
         names = _whole_catalogue(names, has_solver=solver is not None) + names
     solve = partial(
-        run,
+        explore if context.info_name == "explore" else run,
         *dict.fromkeys(names),
         elements=options.split(element),
         solver=solver,
@@ -174,6 +180,10 @@ def run(
         scheduler=scheduler,
         cache=None if no_cache else out / "cache",
         vtu=out / "vtu" if vtu else None,
+        shrink=not no_shrink,
+        shrink_seconds=shrink_seconds,
+        vary=options.split(vary) or (),
+        seed=seed,
     )
 
     def work() -> Any:

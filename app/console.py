@@ -68,7 +68,7 @@ class Bar:
         self._is_paced = False
 
     def update(self, progress: Any, now: float) -> None:
-        self._share, self._levels = progress.share, f"{progress.done}/{progress.total} levels"
+        self._share, self._levels = progress.share, progress.activity or f"{progress.done}/{progress.total} levels"
         if not self._is_paced or progress.is_stored:
             self._is_paced, self._paced_from, self._unpaced_share = True, now, progress.share
         gained = progress.share - self._unpaced_share

@@ -29,10 +29,17 @@ Sizes = Annotated[list[str] | None, typer.Option("--h", metavar="1/4,1/8", help=
 Param = Annotated[list[str] | None, typer.Option(metavar="NAME=V,V", help="The values of a parameter.")]
 Dim = Annotated[int | None, typer.Option(metavar="D", help="Move the case to the interval, square or cube.")]
 Verbose = Annotated[bool, typer.Option("--verbose", "-v", help="Print the tables of every study.")]
+Vary = Annotated[
+    list[str] | None,
+    typer.Option(
+        metavar="LIST", help="Explore solution,mesh,time (the default of explore),sides,coefficients,domain,distortion."
+    ),
+]
 GROUPS_OF_RUN = {
     "What to run": "--all --solver --element --param --option --dim",
     "Levels": "--h --dt --degrees --deeper --no-refine --max-unknowns --max-seconds",
     "Verdict": "--expect --tolerance --floor --baseline --max-growth",
+    "Experiments": "--no-shrink --shrink-seconds --vary --seed",
     "Machine": "--jobs --memory --scheduler --no-cache",
     "Output": "--out --format --vtu --verbose --help",
 }

@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 import pytest
 
 from ..cases.errors import InputError
+from ..reports.folder import is_shrunk
 from .assertions import Recorder, assert_passes, recorders
 from .collecting import Likeness, likeness
 
@@ -34,6 +35,7 @@ def pytest_addoption(parser: pytest.Parser) -> None:
     group = parser.getgroup("femverify", "convergence tests")
     group.addoption("--femverify-out", metavar="DIR", default="femverify-report", help="the folder for the reports")
     group.addoption("--femverify-format", metavar="LIST", help="the formats of the reports (default: all)")
+    group.addoption("--femverify-no-shrink", action="store_true", help="do not shrink the case files that fail")
     parser.addini("femverify_cases", "patterns of the case files, such as cases/*.toml", type="args", default=None)
 
 
@@ -68,6 +70,8 @@ def pytest_collect_file(file_path: Path, parent: pytest.Collector) -> pytest.Col
 def _is_case(file: Path, session: pytest.Session) -> bool:
     if session.isinitpath(file):  # it is named on the command line
         return True
+    if is_shrunk(file):
+        return False
     if (named := session.config.stash[_NAMED]) is not None:
         return file.resolve() in named
     found = likeness(file)
@@ -177,13 +181,13 @@ class StudyItem(pytest.Item):
     study: "Study"
 
     def runtest(self) -> None:
-        from ..verification.results import Results
+        from ..verification.runner import SHRINK_SECONDS, finished
         from ..verification.runs.campaign import Campaign
 
         assert isinstance(self.parent, CaseFile)
         # Alone, since any hook may yet skip the studies that follow.
         campaign = Campaign([self.study], threads=self.parent.threads)
-        results = Results.of(campaign.finish().values())
+        results = finished(campaign, None if self.config.getoption("femverify_no_shrink") else SHRINK_SECONDS)
         if (trouble := campaign.troubles.get(self.study)) and trouble.kind == "fault":
             self.add_report_section("call", "traceback", trouble.trace)
         assert_passes(results)
@@ -198,7 +202,8 @@ class StudyItem(pytest.Item):
 
 @pytest.hookimpl(wrapper=True)
 def pytest_runtest_protocol(item: pytest.Item) -> Generator[None, Any, Any]:
-    item.stash[_RECORDER], item.stash[_REPORTED] = Recorder(partial(_set_reports_aside, item.config)), 0
+    folder = str(item.config.getoption("femverify_out"))
+    item.stash[_RECORDER], item.stash[_REPORTED] = Recorder(partial(_set_reports_aside, item.config), folder), 0
     recorders.append(item.stash[_RECORDER])
     try:
         return (yield)

@@ -9,10 +9,11 @@ from ..cases.errors import InputError, suggestion
 from ..verification.results import Results
 from ..verification.writing import locked, not_ours, write_files
 from .document import Document, document_of
-from .folder import RECORD, move_to_previous, own_files
+from .folder import RECORD, is_shrunk, move_to_previous, own_files
 from .latex import latex_files
 from .markdown import markdown_files
 from .page import page_files
+from .shrunk_cases import shrunk_files
 from .spreadsheets import csv_files, dat_files
 
 _WRITERS: dict[str, Callable[[Document], Mapping[str, str | bytes]]] = {
@@ -54,10 +55,13 @@ def write_reports(
     """
     chosen, folder = known_formats(formats), Path(folder)
     document = document_of(results)
-    files = _rendered(document, chosen)
+    files = _rendered(document, chosen) | {
+        name: text.encode(errors="replace") for name, text in shrunk_files(document.results.studies).items()
+    }
     with locked(folder):
         own = own_files(folder)
-        in_the_way = [name for name in files if name not in own and os.path.lexists(folder / name)]
+        taken = [name for name in files if name not in own and os.path.lexists(folder / name)]
+        in_the_way = [name for name in taken if not is_shrunk(folder / name)]
     inputs = [Path(name) for name, _ in document.history.records]
 
     def make_room() -> None:

@@ -19,6 +19,7 @@ from ..verification.writing import VTU_CONTENT, content_matches, locked
 
 PREVIOUS = "previous"
 RECORD = "results.json"
+SHRUNK, SHRUNK_MARK = "shrunk", "# Shrunk by femverify."
 _SUBFOLDERS = ("plots", "tables", "vtu", "data")
 _STATUS = rb"(exact|pass|inconclusive|fail)"
 _HEADLINE = rb"Convergence: " + _STATUS + rb" \(\d+ stud"
@@ -145,3 +146,8 @@ def _unused(file: Path) -> Path:
 
 def is_among(file: Path, others: Iterable[Path]) -> bool:
     return os.path.realpath(file) in map(os.path.realpath, others)
+
+
+def is_shrunk(file: Path) -> bool:
+    """A shrunk case is never set aside, since the next run is likely to be of that very file."""
+    return file.parent.name == SHRUNK and content_matches(file, re.escape(SHRUNK_MARK).encode())

@@ -11,13 +11,14 @@ from .document import Document, Image, Section
 from .latex_text import breakable, escape, prose
 from .mathematics import as_latex, conditions, system
 from .names import study_name
+from .shrunk_cases import file_of
 from .tables import (
     NORMS_PER_TABLE,
     Table,
-    accusation_and_rest,
     error_tables,
     footnote,
     headline,
+    lead_and_rest,
     level_table,
     measurement_tables,
     order_table,
@@ -145,9 +146,10 @@ def _add_problem(report: _Report, problem: Statement) -> None:
 def _add_study(report: _Report, section: Section) -> None:
     study, stem = section.study, section.stem
     report.add(rf"\clearpage\section{{{breakable(study_name(study)[:_MAX_NAME])}: {study.status}}}")
-    accusation, message = accusation_and_rest(study)
-    if accusation:
-        report.add(rf"\textbf{{{prose(accusation[:_MAX_LINE])}}}")
+    lead, message = lead_and_rest(study)
+    report.add(*(rf"\textbf{{{prose(line[:_MAX_LINE])}}}" for line in lead))
+    if study.shrunk:
+        report.add(prose(f"That case is {file_of(study.shrunk)}, beside this report."))
     if study.problem:
         _add_problem(report, study.problem)
     text = "\n".join([section.since, study.diagnosis, message, *study.notes])

@@ -4,13 +4,14 @@ import re
 
 from ..verification.record import StudyResult
 from .document import Document, Section
+from .shrunk_cases import file_of
 from .tables import (
     NORMS_PER_TABLE,
     Table,
-    accusation_and_rest,
     field_tables,
     footnote,
     headline,
+    lead_and_rest,
     parts_of,
     printable,
     summary_tables,
@@ -49,9 +50,10 @@ def _table(table: Table) -> str:
 def _concern(section: Section) -> list[str]:
     study = section.study
     parts = [f"### {study.status}: {escape(study.label)}"]
-    accusation, message = accusation_and_rest(study)
-    if accusation:
-        parts.append(f"**{escape(accusation)}**")
+    lead, message = lead_and_rest(study)
+    parts += [f"**{escape(line)}**" for line in lead]
+    if study.shrunk:
+        parts += [escape(f"That case is {file_of(study.shrunk)}:"), _code(study.shrunk.case.rstrip()[:_MAX_MESSAGE])]
     parts += [escape(text) for text in (section.since, *study.diagnosis.splitlines(), *study.notes) if text]
     if message:
         parts.append(_code(message[:_MAX_MESSAGE]))

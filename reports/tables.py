@@ -210,10 +210,11 @@ def order_table(study: StudyResult) -> Table:
     return Table(["field", *headings], rows, 3)
 
 
-def accusation_and_rest(study: StudyResult) -> tuple[str, str]:
-    """The line of the message that names the suspects, if there are any, and the other lines."""
+def lead_and_rest(study: StudyResult) -> tuple[list[str], str]:
+    """The lines that say what is wrong, from shrinking and from the suspects; and the other lines of the message."""
     first, _, rest = study.message.partition("\n")
-    return (first, rest) if study.suspects else ("", study.message)
+    lead = study.shrunk.summary.splitlines() if study.shrunk else []
+    return ([first, *lead], rest) if study.suspects else (lead, study.message)
 
 
 def reasons(study: StudyResult) -> list[str]:

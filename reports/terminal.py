@@ -1,5 +1,6 @@
 """Results as plain text. No figure is ever cut or wrapped, whatever the width of the terminal."""
 
+import shlex
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -7,14 +8,15 @@ from typing import Any
 from ..verification.record import StudyResult
 from ..verification.results import Results
 from .document import document_of
+from .shrunk_cases import file_of
 from .tables import (
     NORMS_PER_TABLE,
     UNDEFINED,
     Table,
-    accusation_and_rest,
     error_tables,
     footnote,
     headline,
+    lead_and_rest,
     level_table,
     measurement_tables,
     order_table,
@@ -41,19 +43,25 @@ def format_table(table: Table) -> str:
     return "\n".join(line.rstrip() for line in lines)
 
 
-def format_study(study: StudyResult, since: str = "") -> str:
+def format_study(study: StudyResult, since: str = "", folder: str | Path | None = None) -> str:
     """The tables of one study, then the reason for its status and the way to run it again.
 
-    Its suspects stand first, where pytest looks, and again near the end, which stays on the screen.
+    What is wrong stands first, where pytest looks, and again near the end, which stays on the screen. A shrunk case is
+    named by its file in the `folder` of the reports, or with none, printed.
     """
     tables = [*error_tables(study, NORMS_PER_TABLE), level_table(study), order_table(study)]
     parts = [format_table(table) for table in tables if table and table.rows]
     parts.append(printable("\n".join(reasons(study))))
     parts += [f"{printable(title)}\n{format_table(table)}" for title, table in measurement_tables(study).items()]
     again = f"Again: {study.command}" if study.command and not study.status.ok else ""
-    accusation, message = accusation_and_rest(study)
-    heading = ". ".join(filter(None, [f"{study.label}: {study.status}", accusation]))
-    reason = printable("\n".join(filter(None, [*study.notes, message, study.diagnosis, accusation, since, again])))
+    lead, message = lead_and_rest(study)
+    if study.shrunk and folder is not None:
+        lead.append(f"Again: {shlex.join(['femverify', 'run', str(Path(folder, file_of(study.shrunk)))])}")
+        again = again.replace("Again:", "The whole study:", 1)
+    elif study.shrunk:
+        parts.append(printable(f"The shrunk case:\n{study.shrunk.case}".rstrip()))
+    heading = ". ".join(filter(None, [f"{study.label}: {study.status}", "\n".join(lead)]))
+    reason = printable("\n".join(filter(None, [*study.notes, message, study.diagnosis, *lead, since, again])))
     return "\n\n".join(filter(None, [printable(heading), *parts, reason]))
 
 
@@ -62,7 +70,9 @@ def format_summary(studies: Sequence[StudyResult]) -> str:
     return f"Orders, observed/expected\n{tables}\n{footnote(studies)}".rstrip()
 
 
-def format_results(results: Results | Sequence[str | Path], verbose: bool = False) -> str:
+def format_results(
+    results: Results | Sequence[str | Path], verbose: bool = False, folder: str | Path | None = None
+) -> str:
     """The studies that need attention (all of them if `verbose`, or if there are few), then a summary.
 
     Given the paths of stored records, it reports on the latest, with the others as its history.
@@ -70,7 +80,7 @@ def format_results(results: Results | Sequence[str | Path], verbose: bool = Fals
     document = document_of(results)
     studies = document.results.studies
     shown = document.sections if verbose or len(studies) <= _FEW_STUDIES else document.concerns
-    parts = [format_study(section.study, section.since) for section in shown]
+    parts = [format_study(section.study, section.since, folder) for section in shown]
     if len(studies) > 1:
         parts.append(format_summary(studies))
     parts.append(printable("\n".join(document.remarks())))

@@ -7,7 +7,7 @@ from ..cases.lazy import lazy_attributes
 if TYPE_CHECKING:
     from .record import Level, Order, Status, StudyResult
     from .results import Results
-    from .runner import run
+    from .runner import explore, run
     from .runs.ladder import Budget
     from .runs.linear_solvers import study_solvers
     from .source_code import derive
@@ -34,6 +34,7 @@ __all__ = [
     "compare",
     "covariance",
     "derive",
+    "explore",
     "extrapolate",
     "extrapolate_table",
     "fit_power_law",

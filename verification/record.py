@@ -183,6 +183,29 @@ class Suspect(Entry):
     """That at which the fault vanishes with h, where it does."""
 
 
+class Need(Entry):
+    """Something without which the solver passes. A coefficient must vary, and a term has the name of its suspect."""
+
+    kind: Literal["term", "coefficient", "side", "parameter", "mesh", "time"]
+    name: str
+
+
+class Shrunk(Entry):
+    """The simplest case that was found to fail as well, after so many short `runs`."""
+
+    case: str
+    """As TOML, which runs from the `folder` of the first case."""
+    folder: str = "."
+    name: Annotated[str, pydantic.Field(pattern=r"^[A-Za-z0-9_-]+$")] = "case"
+    """That of its file among the reports."""
+    runs: int
+    needs: list[Need] = []
+    ignored: list[str] = []
+    """The inputs that the solver's answer does not depend on."""
+    summary: str = ""
+    """All this in words, a line for each thought."""
+
+
 class FieldStatement(Entry):
     """A field's formulas as the case gives them, and by side, its condition and its Robin coefficient."""
 
@@ -254,6 +277,7 @@ class StudyResult(Entry):
     """Those that spoke, in their order."""
     suspects: list[Suspect] = []
     """Best first. If there are any, the first line of `message` says them in words."""
+    shrunk: Shrunk | None = None
     notes: list[str] = []
     levels: list[Level]
     orders: dict[str, Order]

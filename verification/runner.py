@@ -1,5 +1,6 @@
-"""`run`: from cases and options to a record."""
+"""`run` and `explore`: from cases and options to a record."""
 
+from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -8,6 +9,7 @@ from ..cases.case import Case
 from ..cases.errors import InputError
 from ..cases.names import CORE_CASES
 from .provenance import recorded
+from .record import Status
 from .results import Results
 from .runs.campaign import Campaign
 from .runs.ladder import Budget
@@ -17,6 +19,7 @@ from .studies.levels import check_size
 from .studies.study import plan
 from .trouble import unless_troubled
 
+SHRINK_SECONDS = 60
 _GIGABYTE = 1e9
 
 
@@ -40,6 +43,10 @@ def run(
     vtu: str | Path | None = None,
     progress: Callable[[str], None] | None = None,
     degrees: Sequence[int | str] | None = None,
+    shrink: bool = True,
+    shrink_seconds: float = SHRINK_SECONDS,
+    vary: Sequence[str] | str = (),
+    seed: int = 0,
 ) -> Results:
     """Runs cases, given by name, by path or as objects; with none, the three core cases.
 
@@ -49,6 +56,9 @@ def run(
     or they go to the Dask `scheduler` at that address. Finished levels are kept in the folder `cache`, and reused
     while nothing has changed. Each solution and its error go to the folder `vtu`.
     `progress` gets a line for each level.
+
+    A failure of your solver is shrunk to its simplest case, for up to `shrink_seconds` a study. `vary` and `seed` are
+    those of `explore`.
 
     Bad input raises `InputError`. If it shows only once the work has begun, the other studies are finished first, and
     the exception has them all as its attribute `results`. So has any other exception that stops a study.
@@ -65,6 +75,8 @@ def run(
     studies = plan(cases or CORE_CASES, elements=elements, parameters=parameters, h=h, dim=dim, **changes)
     if (jobs is not None and jobs < 1) or (memory is not None and not memory > 0):
         raise InputError("--jobs and --memory must be positive")
+    if not shrink_seconds > 0:
+        raise InputError("--shrink-seconds must be positive; --no-shrink turns shrinking off")
     threads = Threads()
     if jobs:
         threads.jobs = jobs
@@ -81,6 +93,45 @@ def run(
         vtu=Path(vtu) if vtu else None,
         progress=progress,
     )
-    results = recorded(campaign.finish().values())
+    words = [word.strip().lower() for word in (vary.split(",") if isinstance(vary, str) else vary)]
+    results = finished(campaign, shrink_seconds if shrink else None, words, seed)
     troubles = [campaign.troubles[study] for study in studies if study in campaign.troubles]
     return unless_troubled(results, troubles + campaign.other_troubles)
+
+
+def explore(
+    *cases: str | Path | Case, vary: Sequence[str] | str | None = None, seed: int = 0, **options: Any
+) -> Results:
+    """As `run`, with its keywords. It then tries variants of each study, and shrinks the first that fails.
+
+    `vary` lists what may change: by default "solution", "mesh" and "time", and on request "sides", "coefficients",
+    "domain" and "distortion". Another `seed` makes other choices.
+    """
+    return run(*cases, vary=vary or ("solution", "mesh", "time"), seed=seed, **options)
+
+
+def finished(campaign: Campaign, shrink_seconds: float | None, vary: Sequence[str] = (), seed: int = 0) -> Results:
+    """The campaign, and then the experiments. An interrupt of those has all that was found as its `results`."""
+    exploration = None
+    if vary:
+        from .experiments.exploring import Exploration  # slow to load
+
+        exploration = Exploration(vary, seed, shrink_seconds)
+    by_study, variants = campaign.finish(), defaultdict(list)
+
+    def so_far() -> Results:
+        return recorded(own for study, result in by_study.items() for own in (result, *variants[study]))
+
+    try:
+        if shrink_seconds and any(result.status == Status.FAIL for result in by_study.values()):
+            from .experiments.shrinking import shrink_all  # slow to load
+
+            shrink_all(campaign, by_study, shrink_seconds)
+        for study, result in by_study.items() if exploration else ():
+            assert exploration
+            for variant in exploration.around(campaign, study, result):
+                variants[study].append(variant)
+    except KeyboardInterrupt as interrupt:
+        vars(interrupt)["results"] = so_far()
+        raise
+    return so_far()

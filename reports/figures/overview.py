@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 from ...verification.record import Order, Status, StudyResult, default_tolerance
 from ..names import norm_name, study_name
-from ..tables import LEADING_NORMS, is_judged, parts_of
+from ..tables import LEADING_NORMS, is_judged, lead_and_rest, parts_of
 from .chart import GREY, GRID, shortened
 from .drawing import FONT_SIZE, Drawing
 
@@ -57,7 +57,7 @@ def rows_of(studies: Sequence[StudyResult]) -> list[Row]:
             worst = sorted(shown, key=lambda norm: -list(Status).index(orders[norm].status))[:_MOST_LANES]
             rows.append(Row(label, part, {norm: orders[norm] for norm in shown if norm in worst}))
         if study.suspects or study.status == Status.FAIL:
-            rows[-1] = replace(rows[-1], reason=study.message.partition("\n")[0])
+            rows[-1] = replace(rows[-1], reason=[*lead_and_rest(study)[0], study.message.partition("\n")[0]][0])
     return rows
 
 

@@ -18,7 +18,7 @@ from ..verdicts.diagnosis import locate
 from ..verdicts.iteration import DIAGNOSIS
 from ..verdicts.judge import verdict_of
 from .controls import CONTROLS
-from .finding import Finding, Ruling
+from .finding import STOCK, Finding, Ruling
 from .layout_rules import as_laid_out
 from .level_errors import error_share, orders_of
 from .solves import Solves
@@ -33,6 +33,8 @@ class Conclusion:
     result: StudyResult
     wanted: Sequence[Step] = ()
     final: bool = False
+    specific_diagnosis: str = ""
+    """Without the stock lists of likely causes, for when an experiment has told more."""
 
 
 def conclude(solves: Solves) -> Conclusion:
@@ -114,7 +116,8 @@ def _through_controls(finding: Finding, result: StudyResult) -> Conclusion:
     }
     result.diagnosis = result.diagnosis or _joined(diagnoses) or (DIAGNOSIS if result.status == Status.FAIL else "")
     result.diagnosis = "\n".join(filter(None, [result.diagnosis, remark]))
-    return Conclusion(result, final=final and result.status != Status.FAIL)
+    specific = {name: [own for own in sentences if own not in STOCK] for name, sentences in diagnoses.items()}
+    return Conclusion(result, (), final and result.status != Status.FAIL, f"{_joined(specific)}\n{remark}".strip())
 
 
 def _apply(ruling: Ruling, orders: Mapping[str, Order], control: str) -> None:

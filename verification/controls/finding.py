@@ -12,11 +12,12 @@ from ..record import Order, Status, worst
 from ..references import Reference
 from ..studies.levels import Step
 from ..studies.study import Study
-from ..verdicts.diagnosis import locate
+from ..verdicts.diagnosis import LISTS_OF_CAUSES, locate
 from .level_errors import causes_of
 from .solves import Solves
 
 _IN_TIME = "In time, look also at the level at which data are taken, at the first step, and at the stability limit."
+STOCK = {_IN_TIME, *LISTS_OF_CAUSES}
 
 
 @dataclass(frozen=True)

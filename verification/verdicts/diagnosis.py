@@ -49,6 +49,9 @@ _CAUSES = {
 }
 
 
+LISTS_OF_CAUSES = [sentence for _pattern, *causes in _CAUSES.values() for sentence in causes]
+
+
 def likely_causes(orders: Mapping[str, Order]) -> tuple[str, ...]:
     """Sentences on the pattern of a failure and its usual causes, from the rates alone."""
     failed = {norm: order for norm, order in orders.items() if order.status == Status.FAIL}

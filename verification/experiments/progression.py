@@ -1,0 +1,83 @@
+"""How far shrinking has come, and that in words."""
+
+import itertools
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from ...cases.case import written_equation
+from ...cases.names import BOXES, DOMAINS
+from ..record import StudyResult
+from ..studies.study import Study
+from ..suspects.sentences import listed
+from .drafts import Draft, tables, text_of
+from .simplifications import Change
+
+_LONGEST_PROBLEM = 300
+
+
+@dataclass(frozen=True)
+class Progression:
+    """A draft that fails, and what was learnt on the way to it."""
+
+    draft: Draft
+    study: Study
+    result: StudyResult
+    needed: tuple[Change, ...] = ()
+    needless: tuple[Change, ...] = ()
+    neighbour: Mapping[str, Any] | None = None
+    """The last exact solution that passed, where the draft has a polynomial."""
+    is_polynomial: bool = False
+
+
+def summary(found: Progression, ignored: Sequence[str], unfinished: str, is_simpler: bool) -> str:
+    sentences = []
+    if found.needed:
+        sentences.append(f"The fault needs {listed([own.words for own in found.needed])}.")
+    # A solver that makes its own grid would not have minded any mesh.
+    has_cells = found.result.levels[0].cells is not None
+    if needless := [own.words for own in found.needless if has_cells or own.need.kind != "mesh"]:
+        sentences.append(f"{'It' if sentences else 'The fault'} does not need {listed(needless, 'or')}.")
+    lines = [" ".join(sentences)]
+    if ignored:
+        lines.append(f"Your solver's answer does not depend on {listed(ignored, 'or')}: built in, or is that the bug?")
+    if is_simpler:
+        passes = f" {stated(found.neighbour)} passes." if found.neighbour else ""
+        lines.append(f"The simplest problem that fails: {_problem(found)}, {_coarsest_level(found)}.{passes}")
+    elif not unfinished:
+        lines.append("No simpler problem was found to fail.")
+    return "\n".join(filter(None, [*lines, unfinished and f"{unfinished}, so a simpler case may fail too."]))
+
+
+def stated(exacts: Mapping[str, Any]) -> str:
+    return ", ".join(f"{name} = {text if isinstance(text, str) else _bracketed(text)}" for name, text in exacts.items())
+
+
+def _bracketed(entries: Sequence[Any]) -> str:
+    return f"[{', '.join(own if isinstance(own, str) else _bracketed(own) for own in entries)}]"
+
+
+def _problem(found: Progression) -> str:
+    case, keys = found.study.case, tables(found.draft)
+    equations = [written_equation(case, name) for name in case.unknowns]
+    left = [f"{text_of(own)} = {right}" for own, right in zip(filter(None, equations), itertools.cycle("fgqrs"))]
+    constants = [f"{name} = {value}" for name, value in found.draft.get("define", {}).items() if len(str(value)) < 20]
+    where = f" ({', '.join(constants)})" if constants else ""
+    solution = (
+        stated({name: own["exact"] for name, own in keys.items()}) if found.is_polynomial else "the case's solution"
+    )
+    equation = " and ".join(left) + where
+    return f"{equation if len(equation) < _LONGEST_PROBLEM else 'the equations in the file below'} with {solution}"
+
+
+def _coarsest_level(found: Progression) -> str:
+    level, table = found.result.levels[0], found.study.case.mesh
+    if table.domain in BOXES and level.requested_h and (table.kind == "structured" or level.dim == 1):
+        widths = [high - low for low, high in table.bounds or [(0, 1)] * DOMAINS[table.domain]]
+        place = f"on {' × '.join(str(max(1, round(width / level.requested_h))) for width in widths)} cells"
+    else:
+        place = (
+            f"on {level.cells} cells" if level.cells else f"at h = {level.requested_h or level.mesh_h or level.h:.3g}"
+        )
+    time = found.study.case.time
+    return f"{place} and {round(time.end / level.dt)} steps" if time and level.dt else place
