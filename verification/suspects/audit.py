@@ -20,6 +20,7 @@ from .sensitivity import Sensitivity
 from .terms import DIRICHLET, NEUMANN, Rank, Term, Terms
 
 _EXIT_BLIND = 3
+_EXPLORE = "One case can hide other faults. `femverify explore CASE` tries your solver on variants of it."
 
 
 class Threshold(pydantic.BaseModel):
@@ -60,7 +61,9 @@ class Audit(pydantic.BaseModel):
         for study in dict.fromkeys(own.study for own in self.thresholds):
             lines += ["", f"A pass of {study} means that"]
             lines += [f"  {own.message}" for own in self.thresholds if own.study == study]
-        return "\n".join([*lines, *(["", *self.notes] if self.notes else [])])
+        if self.notes:
+            lines += ["", *self.notes]
+        return "\n".join([*lines, "", _EXPLORE])
 
 
 def audit(
