@@ -130,7 +130,7 @@ def _of_terms(study: Study, name: str, found: Mapping[Term, np.ndarray]) -> Iter
     # With one term and a source, the two are always proportional, and a wrong factor in either still shows.
     for a, b in itertools.combinations([term for term in acting if not term.is_data], 2):
         cosine = found[a] @ found[b] / (sizes[a] * sizes[b])
-        if b.within is not a and 1 - cosine**2 < _PARALLEL**2:
+        if not a.holds(b) and 1 - cosine**2 < _PARALLEL**2:
             labels = f"{_label(study, name, a)} and {_label(study, name, b)}"
             message = f"{labels} are proportional, so they cannot be told apart, and two faults could cancel"
             remedy = "Let a coefficient vary, or add a second wave to the exact solution."

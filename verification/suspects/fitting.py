@@ -22,6 +22,8 @@ _PAIRS_STRICTER = 3
 _TIE = 2
 """Fits within this factor of the best cannot be told from it."""
 _SAME_FIT = 1e-7
+_UNCERTAIN = 3
+"""A factor may be off by this many times what its fit leaves."""
 _STEADY = 0.4
 """A factor whose distance from 1 changes with h at a lower order than this is constant."""
 _ABOUT = 0.25
@@ -69,6 +71,11 @@ class Fit:
     def rank(self) -> Rank:
         return max(term.rank for term in self.terms)
 
+    @property
+    def is_zero(self) -> bool:
+        """Whether its first factor cannot be told from 0."""
+        return abs(self.factors[0]) <= _UNCERTAIN * self.left_over + _SAME_FIT
+
 
 def best_fits(levels: Sequence[Measured], expected_order: float) -> list[Fit]:
     """Those that cannot be told apart, best first; or none. `levels` end with the finest.
@@ -103,8 +110,11 @@ def _of_lowest_rank(fits: Sequence[Fit]) -> list[Fit]:
 
 def _single_terms(terms: Sequence[Term], levels: Sequence[Measured]) -> list[Fit]:
     """Among equals the source comes first, since scaling it is the same as scaling all else."""
-    fits = _of_lowest_rank(_best(_fit((group,), levels) for group in _groups(terms)))
-    return sorted(fits, key=lambda fit: (fit.terms[0].name != SOURCE, fit.left_over))
+    equals = _best(_fit((group,), levels) for group in _groups(terms))
+    fits = sorted(_of_lowest_rank(equals), key=lambda fit: (fit.terms[0].name != SOURCE, fit.left_over))
+    # With Dirichlet sides, a forgotten half of sym looks like another λ.
+    forgotten = [fit for fit in equals if fit.terms[0].is_hidden and fit.is_zero]
+    return fits + [fit for fit in forgotten if fit not in fits]
 
 
 def _one_pair(terms: Sequence[Term], levels: Sequence[Measured]) -> list[Fit]:

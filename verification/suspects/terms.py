@@ -3,24 +3,26 @@
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from enum import IntEnum
+from functools import cached_property
 
 import sympy
 
 from ...cases.errors import InputError
 from ...cases.formulas.calculus import Jet
 from ...cases.formulas.field import Field
-from ...cases.formulas.grammar import Expr
+from ...cases.formulas.grammar import COORDINATES, Expr
 from ...cases.formulas.slots import Slot, slots_in, summands
 from ...cases.problem import Problem, left_sides
 from ...cases.second_order import by_parts
-from ...cases.system import system_of
+from ...cases.system import Balance, System, system_of
 from ..studies.study import Study
 from .written_terms import FACTOR, Written, written_terms
 
 SOURCE, NEUMANN, ROBIN, DIRICHLET = "source", "neumann", "robin", "dirichlet"
 OFF_DIAGONAL = "part off the diagonal"
+HOOP, HOOP_STRESS, HOOP_AND_WEIGHT = "hoop part", "hoop stress", "1/r part (hoop terms and the weight r)"
 
 
 class Rank(IntEnum):
@@ -57,10 +59,17 @@ class Term:
     side: str | None = None
     marked: Expr | None = None
     """For a term of the left side, all that side with `FACTOR` before it."""
+    holders: tuple[str, ...] = ()
+    """The names of the inner terms that this one lies in."""
+    is_hidden: bool = False
+    """Whether it is a part that an operator holds and the equation does not show, and so is easily forgotten."""
 
     @property
     def whole(self) -> "Term":
         return self.within or self
+
+    def holds(self, other: "Term") -> bool:
+        return other.within is self or (other.within is self.within and self.name in other.holders)
 
     @property
     def is_data(self) -> bool:
@@ -92,13 +101,40 @@ class Terms:
             others = sympy.Add(*(other.formula for other in written if other is not own))
             whole = Term(own.name, self._integrands(name, own.formula), marked=others + FACTOR * own.formula)
             yield whole
-            for text, marked in own.inner.items():
-                yield Term(text, self._integrands(name, marked, by=FACTOR), Rank.INNER, whole, marked=others + marked)
+            for text, inner in own.inner.items():
+                integrands = self._integrands(name, inner.marked, by=FACTOR)
+                yield Term(text, integrands, Rank.INNER, whole, marked=others + inner.marked, holders=inner.holders)
             yield from self._parts(name, whole)
+            halves = [(text, self._integrands(name, marked, by=FACTOR)) for text, marked in own.halves]
+            for text, integrands in [*halves, *self._hoop_parts(name, own, whole)]:
+                yield Term(own.name, integrands, Rank.PART, whole, text, is_hidden=True)
             yield from self._slips(name, own, whole)
 
+    @cached_property
+    def _plane(self) -> System:
+        return system_of(self.study.case.model_copy(update={"coordinates": "cartesian"}), 2, shared=False)
+
+    def _hoop_parts(self, name: str, own: Written, whole: Term) -> Iterator[tuple[str, tuple[Integrand, ...]]]:
+        """What a term has beyond the same formula in the plane."""
+        if not self.problem.axisymmetric:
+            return
+        try:
+            plane = self._integrands(name, own.formula, system=self._plane)
+        except InputError:  # as for an entry around the axis, which the plane lacks
+            return
+        hoop = tuple(i for i in whole.integrands if i not in plane)
+        hoop += _negated(i for i in plane if i not in whole.integrands)
+        if hoop:
+            yield HOOP, hoop
+        outside_flux = tuple(i for i in hoop if i.direction is None)
+        if 0 < len(outside_flux) < len(hoop):
+            yield HOOP_STRESS, outside_flux
+        # The weak form has the F_r / r of div F in its weight r.
+        if of_weight := tuple(Integrand(i.row, -i.value / COORDINATES[0]) for i in plane if i.direction == 0):
+            yield HOOP_AND_WEIGHT, hoop + of_weight
+
     def _slips(self, name: str, own: Written, whole: Term) -> Iterator[Term]:
-        undone = tuple(Integrand(i.row, -i.value, i.direction) for i in whole.integrands)
+        undone = _negated(whole.integrands)
         for text, formula in own.slips.items():
             with suppress(InputError):  # the gradient of a scalar has no transpose
                 yield Term(own.name, self._integrands(name, formula) + undone, Rank.SLIP, whole, text)
@@ -147,25 +183,37 @@ class Terms:
         directions = {self.jets[slot.component].by.lstrip("t") for slot in slots_in(e)} - {""}
         return directions.pop() if len(directions) == 1 else ""
 
-    def _integrands(self, name: str, formula: Expr, by: Expr | None = None) -> tuple[Integrand, ...]:
+    def _integrands(
+        self, name: str, formula: Expr, by: Expr | None = None, system: System | None = None
+    ) -> tuple[Integrand, ...]:
         """Of a formula or its derivative `by` a symbol: one for each direction of the flux and each derivative."""
         found: dict[tuple[int, int | None, str], list[Expr]] = defaultdict(list)
-        for row, balance in enumerate(self._system.balances(name, formula)):
-            if left_sides(self.problem):
-                balance = by_parts(self._system, name, balance)
-            for direction, e in [*enumerate(balance.flux), (None, balance.rest)]:
-                for summand in summands(self._in_slots(e if by is None else e.diff(by))):
-                    found[row, direction, self._derivative_in(summand)].append(summand)
+        system = system or self._system
+        for own in self._weak_form(system, name, system.balances(name, formula)):
+            for summand in summands(self._in_slots(system, own.value if by is None else own.value.diff(by))):
+                found[own.row, own.direction, self._derivative_in(summand)].append(summand)
         return tuple(_nonzero(Integrand(row, sympy.Add(*own), direction) for (row, direction, _), own in found.items()))
 
-    def _in_slots(self, e: Expr) -> Expr:
-        calculus, (e,) = self._system.calculus, self._field([e]).expressions
+    def _weak_form(self, system: System, name: str, balances: Iterable[Balance]) -> Iterator[Integrand]:
+        """Still in jets and parameters."""
+        for row, balance in enumerate(balances):
+            if left_sides(self.problem):
+                balance = by_parts(system, name, balance)
+            for direction, e in [*enumerate(balance.flux), (None, balance.rest)]:
+                yield Integrand(row, e, direction)
+
+    def _in_slots(self, system: System, e: Expr) -> Expr:
+        calculus, (e,) = system.calculus, self._field([e]).expressions
         return e.xreplace({calculus.symbol_of(jet): self._slot(jet) for jet in calculus.jets_in([e])})
 
     def _slot(self, jet: Jet) -> Expr:
         if jet not in self.jets:
             self.jets.append(jet)
         return Slot(self.jets.index(jet)).symbol
+
+
+def _negated(integrands: Iterable[Integrand]) -> tuple[Integrand, ...]:
+    return tuple(replace(own, value=-own.value) for own in integrands)
 
 
 def _nonzero(integrands: Iterable[Integrand]) -> Iterator[Integrand]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import islice
 
 import sympy
 
@@ -17,13 +18,24 @@ _MOST_INNER_TERMS = 24
 
 
 @dataclass(frozen=True)
+class Inner:
+    """A summand further in."""
+
+    marked: Expr
+    """The whole term, with `FACTOR` before this summand."""
+    holders: tuple[str, ...]
+    """The names of the summands that it lies in."""
+
+
+@dataclass(frozen=True)
 class Written:
     """A summand of the whole equation."""
 
     name: str
     formula: Expr
-    inner: dict[str, Expr]
-    """By the name of a summand further in, the formula with `FACTOR` before that one."""
+    inner: dict[str, Inner]
+    halves: list[tuple[str, Expr]]
+    """For each sym, the name of its transposed half, and the formula with `FACTOR` before that half."""
     slips: dict[str, Expr]
     """By its description, the formula with a matrix or a gradient the wrong way round. Some may not fit in shape."""
 
@@ -40,11 +52,12 @@ def written_terms(case: Case, field: str) -> list[Written]:
         terms = [(name_of(formula), formula) for formula in sympy.Add.make_args(equation or sympy.S.Zero)]
     found = []
     for name, formula in terms:
-        inner: dict[str, Expr] = {}
-        for summand, marked in _inner_terms(case, formula):
+        inner: dict[str, Inner] = {}
+        for (*holders, summand), marked in _inner_terms(case, formula):
             if len(inner) < _MOST_INNER_TERMS and not summand.is_number:
-                inner.setdefault(name_of(summand), marked)
-        found.append(Written(name, formula, inner, dict(_slips(case, formula))))
+                inner.setdefault(name_of(summand), Inner(marked, tuple(map(name_of, holders))))
+        halves = list(islice(_halves(case, formula), _MOST_INNER_TERMS))
+        found.append(Written(name, formula, inner, halves, dict(_slips(case, formula))))
     return found
 
 
@@ -52,16 +65,28 @@ def _with(e: Expr, position: int, argument: Expr) -> Expr:
     return e.func(*e.args[:position], argument, *e.args[position + 1 :])
 
 
-def _inner_terms(case: Case, e: Expr) -> Iterator[tuple[Expr, Expr]]:
-    """Each summand in which `e` is linear, and `e` with that one marked."""
+def _inner_terms(case: Case, e: Expr) -> Iterator[tuple[tuple[Expr, ...], Expr]]:
+    """Each summand in which `e` is linear, after those that hold it; and `e` with that one marked."""
     if e.is_Symbol and e.name in case.define:
         yield from _inner_terms(case, case.define[e.name])
     elif e.is_Add or e.is_Mul or operator_of(e) in _LINEAR_IN_EACH:
         for position, argument in enumerate(e.args):
-            if e.is_Add:
-                yield argument, _with(e, position, FACTOR * argument)
-            for summand, marked in _inner_terms(case, argument):
-                yield summand, _with(e, position, marked)
+            own = (argument,) if e.is_Add else ()
+            if own:
+                yield own, _with(e, position, FACTOR * argument)
+            for summands, marked in _inner_terms(case, argument):
+                yield own + summands, _with(e, position, marked)
+
+
+def _halves(case: Case, e: Expr) -> Iterator[tuple[str, Expr]]:
+    operator = operator_of(e)
+    if e.is_Symbol and e.name in case.define:
+        yield from _halves(case, case.define[e.name])
+    elif operator == "sym":
+        yield f"transposed half of {spelt(e)}", (e.args[0] + FACTOR * applied("transpose", e.args[0])) / 2
+    elif e.is_Add or e.is_Mul or operator in _LINEAR_IN_EACH - {"trace"}:  # a trace has no transposed half
+        for position, argument in enumerate(e.args):
+            yield from ((text, _with(e, position, marked)) for text, marked in _halves(case, argument))
 
 
 def _slips(case: Case, e: Expr) -> Iterator[tuple[str, Expr]]:
