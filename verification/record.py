@@ -181,6 +181,8 @@ class Suspect(Entry):
     """The term of the equation that holds this one, as div(stress) holds p*I."""
     order: Real = None
     """That at which the fault vanishes with h, where it does."""
+    value: Real = None
+    """If `term` is a parameter, what the solver behaves as if it were. For a constant error, that constant."""
 
 
 class Need(Entry):

@@ -13,10 +13,12 @@ from ..outputs.output import mesh_around
 from ..record import Level, Status, StudyResult, Suspect
 from ..studies.study import Study
 from .dirichlet import VERTICES_ALONE, dirichlet_suspects
-from .fitting import Fit, Measured, best_fits
-from .moments import Trial, columns
-from .sentences import NONE_FITS, accusation
-from .terms import Rank, Terms
+from .error_shapes import error_shapes
+from .fitting import Fit, Measured, best_fits, inverse_fits
+from .moments import Moments, Trial
+from .parameters import parameter_fits
+from .sentences import NONE_FITS, Findings, accusation, shape_sentences
+from .terms import DIRICHLET, Rank, Terms
 from .trials import Snapshots, continuous_fields, galerkin_trial, smoothed_trial
 
 _CONSTANT_ALONE = 0.9
@@ -36,16 +38,19 @@ def accuse(study: Study, result: StudyResult, levels: Sequence[tuple[Level, Snap
     if found is None:
         return
     terms, trials, has_true_sides = found
-    sizes, findings = [level.h for level, _ in levels], []
+    sizes, findings, shapes = [level.h for level, _ in levels], [], []
     system = system_of(study.case, terms.problem.dim)
     for name in terms.by_field:
         part = study.of_field(name)
         own = result.orders.get(L2.of(part.field))
         expected = own.expected if own else max(order.expected for order in result.orders.values())
         expected = expected or _CONSTANT_ALONE  # a study in the degree expects no order
-        measured = [Measured(h, columns(terms, name, trial)) for h, trial in zip(sizes, trials, strict=True)]
+        moments = [Moments(terms, name, trial) for trial in trials]
+        measured = [Measured(h, own.columns) for h, own in zip(sizes, moments, strict=True)]
+        parameters = list(parameter_fits(terms, name, moments, measured))
         # In time, the error of a scheme looks like a factor of 1 + Ch on almost any term.
-        fits = best_fits(measured, _CONSTANT_ALONE if study.case.time else expected)
+        fits = best_fits(measured, _CONSTANT_ALONE if study.case.time else expected, parameters)
+        fits += list(inverse_fits(fits, measured[-1]))
         if system.has_flux(name) and has_true_sides:
             finest, norm = result.levels[-1], LINF.of(part.field)
             largest = finest.errors.get(norm) or np.inf
@@ -57,18 +62,32 @@ def accuse(study: Study, result: StudyResult, levels: Sequence[tuple[Level, Snap
             is_sound_inside = fits or np.linalg.norm(measured[-1].residual) < _SOUND_INSIDE * share * measured[-1].size
             findings += [[[own]] for own in on_sides if is_sound_inside or _is_specific(own)]
         findings.append([_suspects(name, fit) for fit in fits])
+        shapes += error_shapes(terms, name, trials, sizes)
     # In doubt, a factor that tends to 1 may be a method's own error, which has not yet settled to its order.
     if result.status != Status.FAIL:
-        findings = [
-            [own for own in equals if own[0].order is None and own[0].factor is not None] for equals in findings
-        ]
-    if findings := [equals for equals in findings if equals]:
-        result.suspects = [suspect for equals in findings for together in equals for suspect in together]
-        result.message = f"{accusation(findings, bool(study.case.fields))}\n{result.message}"
+        findings = [[own for own in equals if _is_steady(own[0])] for equals in findings]
+    findings = [equals for equals in findings if equals]
+    if findings or shapes:
+        result.suspects, sentence = _told(findings, shapes, bool(study.case.fields))
+        result.message = f"{sentence}\n{result.message}"
     elif result.status == Status.FAIL and not all(
         own.status.ok for norm, own in result.orders.items() if norm != ITERATION
     ):
         result.notes.append(NONE_FITS)
+
+
+def _told(findings: Findings, shapes: list[Suspect], with_fields: bool) -> tuple[list[Suspect], str]:
+    """Where a term explains the solution, the shape of the error is its effect. Otherwise that shape is the lead."""
+    suspects = [suspect for equals in findings for together in equals for suspect in together]
+    causes, effects = [accusation(findings, with_fields)] if findings else [], shape_sentences(shapes)
+    if not suspects or any(own.term == DIRICHLET for own in suspects):
+        return shapes + suspects, " ".join(effects + causes)
+    explained = {own.field for own in suspects}
+    return suspects + [own for own in shapes if own.field not in explained], " ".join(causes + effects)
+
+
+def _is_steady(suspect: Suspect) -> bool:
+    return suspect.order is None and (suspect.factor is not None or suspect.value is not None)
 
 
 def _is_specific(on_side: Suspect) -> bool:
@@ -82,6 +101,8 @@ def _has_blown_up(level: Level) -> bool:
 
 
 def _suspects(name: str, fit: Fit) -> list[Suspect]:
+    if fit.value is not None:
+        return [Suspect(term=fit.terms[0].name, field=name, value=fit.value, explained=1 - fit.left_over)]
     suspects = []
     for group, factor in zip(fit.guess, fit.factors, strict=True):
         for term in group:

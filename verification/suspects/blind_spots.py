@@ -18,7 +18,7 @@ from ...solver.fem.components import components_of
 from ...solver.meshes.geometry import patches
 from ...solver.meshes.mesh import Mesh
 from ..studies.study import Study
-from .moments import columns
+from .moments import Moments
 from .sentences import listed, named, of_field
 from .terms import DIRICHLET, NEUMANN, OFF_DIAGONAL, SOURCE, Rank, Term, Terms
 from .trials import exact_trial
@@ -58,7 +58,7 @@ def blind_spots(terms: Terms, mesh: Mesh) -> list[BlindSpot]:
     times = [share * problem.time.end for share in _SHARES_OF_TIME] if problem.time else [0.0]
     exacts, spots = exact_solutions(study.case, study.parameters, mesh.dim), []
     for name in terms.by_field:
-        by_time = [columns(terms, name, exact_trial(terms, mesh, t)) for t in times]
+        by_time = [Moments(terms, name, exact_trial(terms, mesh, t)).columns for t in times]
         found = {term: np.concatenate([own[term] for own in by_time]) for term in by_time[0]}
         spots += _of_terms(study, name, found)
         spots += _zero_dirichlet_data(study, problem, name, mesh, times)

@@ -3,11 +3,11 @@
 import itertools
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .terms import NEUMANN, ROBIN, SOURCE, Rank, Term
+from .terms import CELL_INTEGRALS, LEFT_SIDE, NEUMANN, ROBIN, SOURCE, Rank, Term
 
 _FEWEST_TESTS = 8
 """With fewer test functions, some term would fit by chance."""
@@ -42,6 +42,11 @@ class Measured:
         return [term for term in self.columns if term.rank == Rank.WHOLE]
 
     @property
+    def acting(self) -> list[Term]:
+        least = _ROUND_OFF * self.size
+        return [term for term, column in self.columns.items() if np.linalg.norm(column) > least]
+
+    @property
     def residual(self) -> np.ndarray:
         return np.sum([self.columns[term] for term in self.wholes], axis=0)
 
@@ -62,6 +67,8 @@ class Fit:
     factors: tuple[float, ...]
     left_over: float
     order: float | None
+    value: float | None = None
+    """If the guess is a parameter, which then has no factor."""
 
     @property
     def terms(self) -> list[Term]:
@@ -72,23 +79,52 @@ class Fit:
         return max(term.rank for term in self.terms)
 
     @property
+    def uncertainty(self) -> float:
+        """As a share of the fault."""
+        return _UNCERTAIN * self.left_over + _SAME_FIT
+
+    @property
     def is_zero(self) -> bool:
         """Whether its first factor cannot be told from 0."""
-        return abs(self.factors[0]) <= _UNCERTAIN * self.left_over + _SAME_FIT
+        return abs(self.factors[0]) <= self.uncertainty
 
 
-def best_fits(levels: Sequence[Measured], expected_order: float) -> list[Fit]:
+def has_residual(level: Measured) -> bool:
+    """One that a fit can say something about."""
+    residual = level.residual
+    return len(residual) >= _FEWEST_TESTS and bool(_ROUND_OFF * level.size < np.linalg.norm(residual) < math.inf)
+
+
+def best_fits(levels: Sequence[Measured], expected_order: float, parameters: Sequence[Fit]) -> list[Fit]:
     """Those that cannot be told apart, best first; or none. `levels` end with the finest.
 
+    The fits of the `parameters` compete with those of single terms, and follow them among equals.
     A factor that tends to 1 at the `expected_order` does no harm, as with a lumped mass, and is left out.
     """
-    finest = levels[-1]
-    residual = finest.residual
-    if len(residual) < _FEWEST_TESTS or not _ROUND_OFF * finest.size < np.linalg.norm(residual) < math.inf:
+    if not has_residual(levels[-1]):
         return []
-    acting = [term for term, column in finest.columns.items() if np.linalg.norm(column) > _ROUND_OFF * finest.size]
-    fits = _single_terms(acting, levels) or _one_pair(acting, levels)
+    acting = levels[-1].acting
+    groups = set(_groups(acting))
+    halves = [_fit((half,), levels) for half in _halves(acting) if half not in groups]
+    fits = _best([*_single_terms(acting, levels), *parameters, *halves]) or _one_pair(acting, levels)
     return [fit for fit in fits if fit.order is None or fit.order < expected_order - 2 * _ABOUT]
+
+
+def inverse_fits(fits: Sequence[Fit], level: Measured) -> Iterator[Fit]:
+    """An equation may be divided through: a factor on one half of it is the inverse factor on the other half."""
+    named, halves = {term for fit in fits for term in fit.terms}, _halves(level.acting)
+    for fit in fits:
+        for half, other in halves.items():
+            rest = {term for term in level.acting if term.rank == Rank.WHOLE} - set(half)
+            if fit.guess == (half,) and not fit.is_zero and not rest <= named:
+                yield replace(fit, guess=((Term(other, ()),),), factors=(1 / fit.factors[0],))
+
+
+def _halves(terms: Sequence[Term]) -> dict[tuple[Term, ...], str]:
+    """The integrals on the sides, and the data, each with the name of all the other terms."""
+    wholes = [term for term in terms if term.rank == Rank.WHOLE]
+    on_sides, data = tuple(term for term in wholes if term.side), tuple(term for term in wholes if term.is_data)
+    return {half: other for half, other in ((data, LEFT_SIDE), (on_sides, CELL_INTEGRALS)) if half}
 
 
 def _groups(terms: Sequence[Term]) -> Iterator[tuple[Term, ...]]:
@@ -137,7 +173,13 @@ def _fit(guess: Guess, levels: Sequence[Measured]) -> Fit | None:
     if guess[0][0].rank == Rank.SLIP and abs(changes[0] - 1) > _SLIP_FACTOR:
         return None
     coarser = [_least_squares(guess, level) for level in levels[:-1]]
-    steps = np.log([coarse.h / fine.h for coarse, fine in itertools.pairwise(levels)])
+    return borne_out(guess, [*coarser, (changes, left_over)], [level.h for level in levels])
+
+
+def borne_out(guess: Guess, found: Sequence[tuple[np.ndarray, float]], sizes: Sequence[float]) -> Fit | None:
+    """From each level's changes and what they leave. None unless that is little, and the changes follow a law."""
+    *coarser, (changes, left_over) = found
+    steps = -np.diff(np.log(sizes))
     with np.errstate(all="ignore"):
         falls = np.log(np.divide(coarser[-1][1], left_over)) / steps[-1]
         # (step, group), and not a number where a change has turned its sign

@@ -1,6 +1,6 @@
 """Each term of a weak form, tested against some dozens of smooth functions that vanish on the Dirichlet sides."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cache
 
@@ -17,7 +17,7 @@ from ...solver.fem.components import weighted
 from ...solver.fem.polynomials import legendre_products
 from ...solver.fem.space import Space
 from ...solver.meshes.geometry import Patch, patches
-from .terms import Integrand, Rank, Term, Terms
+from .terms import Integrand, Rank, Terms
 
 _DEGREES = {1: 19, 2: 7, 3: 5}
 """By dimension: 20, 36 and 56 polynomials."""
@@ -38,33 +38,47 @@ class Trial:
     is_fitted: bool = False
 
 
-def columns(terms: Terms, name: str, trial: Trial) -> dict[Term, np.ndarray]:
-    """For each term of a field's equation, its value at each test function of each component.
+class Moments:
+    """`columns` has, for each term of a field's equation, its value at each test function of each component.
 
     The test functions are interpolated into the trial's space. If that is a Galerkin solver's own, the equations that
     it solved hold for them exactly, and the residual is its fault alone.
     """
-    data, space = terms.problem.fields[name], trial.spaces[name]
-    tests = []
-    for row in range(len(data.source.expressions) if data.source else 0):
-        held = tuple(side for side, own in data.boundary.items() if own.fixes(row) and side in space.mesh.sides)
-        tests.append(_test_functions(space, held, data.up_to_constant, terms.problem.axisymmetric))
-    chosen = terms.by_field[name]
-    integrands = list(dict.fromkeys(own for term in chosen for own in term.integrands))
-    vectors = {}
-    for side in dict.fromkeys(own.side for own in integrands):
-        together = [own for own in integrands if own.side == side]
-        vectors |= zip(together, _vectors(terms, together, space, trial), strict=True)
-    if data.up_to_constant:
-        wholes = [own for term in chosen if term.rank == Rank.WHOLE for own in term.integrands]
-        for row, own in enumerate(tests):
-            residual = sum((vectors[each] for each in wholes if each.row == row), np.zeros(space.size))
-            tests[row] = _without_pin(own, residual)
-    starts, tested = np.cumsum([0, *(own.shape[1] for own in tests)]), {}
-    for own, vector in vectors.items():
-        tested[own] = np.zeros(starts[-1])
-        tested[own][starts[own.row] : starts[own.row + 1]] = vector @ tests[own.row]
-    return {term: sum((tested[own] for own in term.integrands), np.zeros(starts[-1])) for term in chosen}
+
+    def __init__(self, terms: Terms, name: str, trial: Trial) -> None:
+        data, space = terms.problem.fields[name], trial.spaces[name]
+        self.trial, self._terms, self._space, self._tests = trial, terms, space, []
+        for row in range(len(data.source.expressions) if data.source else 0):
+            held = tuple(side for side, own in data.boundary.items() if own.fixes(row) and side in space.mesh.sides)
+            self._tests.append(_test_functions(space, held, data.up_to_constant, terms.problem.axisymmetric))
+        chosen = terms.by_field[name]
+        vectors = self._assembled([own for term in chosen for own in term.integrands], trial)
+        if data.up_to_constant:
+            wholes = [own for term in chosen if term.rank == Rank.WHOLE for own in term.integrands]
+            for row, own in enumerate(self._tests):
+                residual = sum((vectors[each] for each in wholes if each.row == row), np.zeros(space.size))
+                self._tests[row] = _without_pin(own, residual)
+        self._starts = np.cumsum([0, *(own.shape[1] for own in self._tests)])
+        tested = {own: self._tested(own.row, vector) for own, vector in vectors.items()}
+        zero = np.zeros(self._starts[-1])
+        self.columns = {term: sum((tested[own] for own in term.integrands), zero) for term in chosen}
+
+    def of(self, integrands: Sequence[Integrand], trial: Trial) -> list[np.ndarray]:
+        """The columns of further integrands, at other values in the same spaces."""
+        vectors = self._assembled(integrands, trial)
+        return [self._tested(own.row, vectors[own]) for own in integrands]
+
+    def _assembled(self, integrands: Sequence[Integrand], trial: Trial) -> dict[Integrand, np.ndarray]:
+        vectors = {}
+        for side in dict.fromkeys(own.side for own in integrands):
+            together = [own for own in dict.fromkeys(integrands) if own.side == side]
+            vectors |= zip(together, _vectors(self._terms, together, self._space, trial), strict=True)
+        return vectors
+
+    def _tested(self, row: int, vector: np.ndarray) -> np.ndarray:
+        column = np.zeros(self._starts[-1])
+        column[self._starts[row] : self._starts[row + 1]] = vector @ self._tests[row]
+        return column
 
 
 def _without_pin(tests: np.ndarray, residual: np.ndarray) -> np.ndarray:

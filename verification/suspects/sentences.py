@@ -5,12 +5,13 @@ from collections.abc import Sequence
 
 from ..record import Suspect
 from .dirichlet import VERTICES_ALONE
-from .terms import DIRICHLET, NEUMANN, ROBIN, SOURCE
+from .terms import CELL_INTEGRALS, CONSTANT, DIRICHLET, LEFT_SIDE, NEUMANN, ROBIN, SOURCE
 
 NONE_FITS = "No factor in one or two terms was found to explain this solution, so no term is accused."
 Findings = Sequence[Sequence[Sequence[Suspect]]]
 """Each finding is a list of explanations that cannot be told apart, and each of those a list of suspects."""
 _DATA = {SOURCE: "the source", NEUMANN: "the flux data", DIRICHLET: "the Dirichlet data", ROBIN: "the Robin term"}
+_HALVES = {CELL_INTEGRALS: "every cell integral", LEFT_SIDE: "every term of the left side"}
 _COEFFICIENTS = ("diffusion", "advection", "reaction")
 _ORDINALS = {1: "first", 2: "second", 3: "third"}
 _SLACK = 1.05
@@ -22,7 +23,7 @@ def named(term: str, sides: Sequence[str] = (), within: str | None = None) -> st
     """Such as 'the advection term', 'the term p*I in div(stress)' or 'the flux data on "xmax"'."""
     if within:
         return f"the term {term} in {named(within) if within in _COEFFICIENTS else within}"
-    text = _DATA.get(term) or (f"the {term} term" if term in _COEFFICIENTS else f"the term {term}")
+    text = (_DATA | _HALVES).get(term) or (f"the {term} term" if term in _COEFFICIENTS else f"the term {term}")
     return " on ".join([text, listed([f'"{side}"' for side in sides])]) if sides else text
 
 
@@ -45,17 +46,33 @@ def accusation(findings: Findings, with_fields: bool) -> str:
     return " ".join(sentences)
 
 
+def shape_sentences(shapes: Sequence[Suspect]) -> list[str]:
+    """One for each error that is a constant, or a multiple of the field."""
+    sentences = []
+    for own in shapes:
+        subject = f"The {own.part} of your solver's {own.field}" if own.part else f"Your solver's {own.field}"
+        if own.term == CONSTANT:
+            sentences.append(f"{subject} is off by a constant, {_signed(f'{own.value:+.4g}')}.")
+        elif own.factor is not None:
+            sentences.append(f"{subject} is the exact one multiplied by {_factor(own.factor)}.")
+    return sentences
+
+
 def _clauses(suspects: Sequence[Suspect], with_fields: bool) -> str:
     """The sides that have one fault are named together."""
     sides: dict[tuple[str, str, str | None, str, str], list[str]] = {}
-    for own in suspects:
-        key = own.term, own.field, own.within, own.part, _fault(own)
-        sides.setdefault(key, []).extend(filter(None, [own.side]))
     clauses = []
+    for own in suspects:
+        if own.value is not None:
+            place = f" in the equation of {own.field}" if with_fields else ""
+            clauses.append(f"{own.term} were {_signed(f'{own.value:.4g}')}{place}")
+        else:
+            key = own.term, own.field, own.within, own.part, _fault(own)
+            sides.setdefault(key, []).extend(filter(None, [own.side]))
     for (term, field, within, part, fault), own in sides.items():
         subject = named(term, own, within)
         if part and fault.startswith("were multiplied"):
-            subject = f"the {part} of {subject}"
+            subject = f"the {part} {'in' if ' of ' in part else 'of'} {subject}"
         if with_fields:
             subject = of_field(subject, term, field)
         clauses.append(f"{subject} {fault}")
@@ -87,6 +104,10 @@ def _factor(value: float) -> str:
     """With three decimals, or as many as show its distance from 1."""
     decimals = max(3, 1 - math.floor(math.log10(abs(value - 1) * _SLACK or 1)))
     return f"{value:z.{decimals}f}".replace("-", "−")
+
+
+def _signed(number: str) -> str:
+    return f"−{number[1:]}" if number.startswith("-") else number
 
 
 def _rounded(value: float) -> str:

@@ -11,8 +11,8 @@ import sympy
 
 from ...cases.errors import InputError
 from ...cases.formulas.calculus import Jet
-from ...cases.formulas.field import Field
-from ...cases.formulas.grammar import COORDINATES, Expr
+from ...cases.formulas.field import Field, substitute
+from ...cases.formulas.grammar import COORDINATES, Expr, symbol
 from ...cases.formulas.slots import Slot, slots_in, summands
 from ...cases.problem import Problem, left_sides
 from ...cases.second_order import by_parts
@@ -21,6 +21,9 @@ from ..studies.study import Study
 from .written_terms import FACTOR, Written, written_terms
 
 SOURCE, NEUMANN, ROBIN, DIRICHLET = "source", "neumann", "robin", "dirichlet"
+CELL_INTEGRALS, LEFT_SIDE = "cell integrals", "left side"
+CONSTANT, MULTIPLE = "constant error", "multiple of the field"
+"""These four have a space, so that no parameter has their names."""
 OFF_DIAGONAL = "part off the diagonal"
 HOOP, HOOP_STRESS, HOOP_AND_WEIGHT = "hoop part", "hoop stress", "1/r part (hoop terms and the weight r)"
 
@@ -95,6 +98,24 @@ class Terms:
             self._exacts[jet] = self._field([self._system.exact_jet(jet)])
         return self._exacts[jet]
 
+    def parameters(self, name: str) -> list[Term]:
+        """Those of that field's equation. Each has all the left side as its integrands, with the parameters as jets."""
+        slots = {symbol(own): self._slot(Jet(own)) for own in self.study.parameters}
+        integrands = _nonzero(self._weak_form(self._system, name, self._system.equations[name]))
+        left = [replace(own, value=self._in_slots(self._system, own.value.xreplace(slots))) for own in integrands]
+        for side, condition in self.problem.fields[name].boundary.items():
+            if condition.kind.has_coefficient:
+                left += self._robin(name, side, substitute(condition.robin, slots))
+        used = set().union(*(own.value.free_symbols for own in left))
+        return [Term(own.name, tuple(left)) for own, slot in slots.items() if slot in used]
+
+    def _robin(self, name: str, side: str, coefficient: Field) -> tuple[Integrand, ...]:
+        data = self.problem.fields[name]
+        condition = data.boundary[side]
+        rows = [row for row in range(len(condition.value.expressions)) if not condition.fixes(row)]
+        u = {row: self._slot(Jet(name, (row,) if data.shape else ())) for row in rows}
+        return tuple(Integrand(row, coefficient.expressions[0] * e, side=side) for row, e in u.items())
+
     def _of_equation(self, name: str) -> Iterator[Term]:
         written = written_terms(self.study.case, name)
         for own in written:
@@ -148,9 +169,7 @@ class Terms:
             if natural:
                 wholes.append(Term(NEUMANN, tuple(Integrand(row, -e, side=side) for row, e in natural), side=side))
             if condition.kind.has_coefficient:
-                u = (self._slot(Jet(name, (row,) if data.shape else ())) for row, _ in natural)
-                integrands = (Integrand(row, condition.robin.expressions[0] * e, side=side) for row, e in enumerate(u))
-                wholes.append(Term(ROBIN, tuple(integrands), side=side))
+                wholes.append(Term(ROBIN, self._robin(name, side, condition.robin), side=side))
         for whole in wholes:
             yield whole
             yield from self._parts(name, whole)
