@@ -121,3 +121,21 @@ def test_run_notes_blind_spots_for_a_users_solver_alone():
 
 def test_a_term_beside_a_far_larger_one_is_still_exercised():
     assert audit(scalar(f"300 + {SCALAR}", equation={"advection": [1, 2], "reaction": 2000}), thresholds=False).ok
+
+
+@pytest.mark.parametrize(
+    "stress",
+    [
+        "0.8*(F - transpose(inverse(F))) + 2.1*log(det(F))*transpose(inverse(F))",
+        "dot(F, 2.1*trace(E)*I + 1.6*E)",
+        "0.8*F + (2.1*log(det(F)) - 0.8)*transpose(inverse(F))",
+    ],
+)
+def test_a_term_is_not_proportional_to_its_own_summand(stress):
+    define = {"F": "I + grad(u)", "E": "(dot(transpose(F), F) - I)/2", "stress": stress}
+    case = Case(**system("P1", define=define, u=([f"0.1*{own}" for own in VECTOR], "-div(stress)")))
+    assert [spot.message for spot in audit(case, thresholds=False).blind_spots] == []
+
+
+def test_the_text_ends_by_pointing_to_explore():
+    assert "`femverify explore CASE`" in str(audit(scalar(), thresholds=False)).splitlines()[-1]
