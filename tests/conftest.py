@@ -18,7 +18,7 @@ from femverify.solver.meshes import domains
 from femverify.solver.meshes.building import build_mesh
 from femverify.solver.meshes.geometry import Block
 from femverify.solver.meshes.shapes import SHAPES
-from femverify.verification import Results
+from femverify.verification import Results, run
 from femverify.verification.errors.norms import error_norms
 from femverify.verification.studies.study import plan
 
@@ -82,6 +82,13 @@ def meshed_once(request, monkeypatch):
 
     if request.node.get_closest_marker("slow"):
         monkeypatch.setattr(domains, "_meshed", copy)
+
+
+@pytest.fixture(autouse=True)
+def shrunk_only_on_request(request, monkeypatch):
+    """Hundreds of tests fail a solver for other ends, and shrinking each would take longer than they do."""
+    if request.path.parent.name != "experiments":
+        monkeypatch.setitem(run.__kwdefaults__, "shrink", False)
 
 
 @pytest.fixture

@@ -149,7 +149,7 @@ class Fairness:
         return self._answers[study]
 
     def _differ(self, a: Solved | None, b: Solved | None) -> bool:
-        return _distance(a, b) > max(_SAME, _ABOVE_NOISE * self._noise)
+        return bool(_distance(a, b) > max(_SAME, _ABOVE_NOISE * self._noise))
 
     def _size(self, datum: Datum) -> float:
         return (

@@ -7,9 +7,12 @@ from typing import Any
 
 from ...cases.case import written_equation
 from ...cases.names import BOXES, DOMAINS
-from ..record import StudyResult
+from ..measures import L2
+from ..record import Status, StudyResult, field_of
 from ..studies.study import Study
 from ..suspects.sentences import listed
+from ..verdicts.diagnosis import locate
+from ..verdicts.rule import LEVEL_RATE
 from .drafts import Draft, tables, text_of
 from .simplifications import Change
 
@@ -44,9 +47,25 @@ def summary(found: Progression, ignored: Sequence[str], unfinished: str, is_simp
     if is_simpler:
         passes = f" {stated(found.neighbour)} passes." if found.neighbour else ""
         lines.append(f"The simplest problem that fails: {_problem(found)}, {_coarsest_level(found)}.{passes}")
+        lines.append(_symptom(found.result))
     elif not unfinished:
         lines.append("No simpler problem was found to fail.")
     return "\n".join(filter(None, [*lines, unfinished and f"{unfinished}, so a simpler case may fail too."]))
+
+
+def _symptom(result: StudyResult) -> str:
+    """How the error behaves on the simplest problem, where little but the fault makes it."""
+    failed = {norm: order for norm, order in result.orders.items() if order.status == Status.FAIL}
+    norm = next((own for own in failed if own.endswith(L2.name)), next(iter(failed)))
+    order, finest = failed[norm], result.levels[-1]
+    if not (order.rates and order.rates[-1] is not None and order.expected):
+        return ""
+    if abs(rate := order.rates[-1]) < LEVEL_RATE:
+        how = f"stays at {finest.errors[norm]:.2g}"
+    else:
+        how = f"falls at order {rate:.1f}, not {order.expected:g}" if rate > 0 else "grows"
+    peak = finest.peaks.get(field_of(result, norm) or "", finest.peak)
+    return f"There, the error in {norm} {how}. {locate([finest.model_copy(update={'peak': peak})])}".rstrip()
 
 
 def stated(exacts: Mapping[str, Any]) -> str:

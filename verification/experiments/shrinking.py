@@ -119,10 +119,8 @@ class _Search:
         """After each change that is kept, the others are made anew from the simpler draft."""
         seen = {own.words for own in self.now.needed}
         while True:
-            now = self.now
-            found = (
-                own for own in changes(now.draft, now.study, self.bench.first_mesh(now.study)) if own.words not in seen
-            )
+            now, mesh = self.now, self.bench.first_mesh(self.now.study)
+            found = (own for own in changes(now.draft, now.study, mesh) if own.words not in seen)
             if (change := next(found, None)) is None:
                 return
             seen.add(change.words)
@@ -137,6 +135,11 @@ class _Search:
                     if self._if_followed(draft, change) and self._keep_if_failing(
                         draft, f"with a plainer {change.need.name}"
                     ):
+                        # It is still the same need, although it now reads otherwise.
+                        after = changes(draft, self.now.study, mesh)
+                        seen |= {own.words for own in after} - {
+                            own.words for own in changes(now.draft, now.study, mesh)
+                        }
                         break
 
     def _if_followed(self, draft: Draft, change: Change) -> Study | None:
@@ -253,7 +256,7 @@ def _simplest_neighbour(exacts: Mapping[str, Any], passed: Sequence[Mapping[str,
 
 
 def _with_floor(found: Progression) -> Draft:
-    """Once the fault is mended, a polynomial may leave only the noise of a linear solver, which is to count as exact."""
+    """With the fault mended, a polynomial may leave only a linear solver's noise, which is to count as exact."""
     result = found.result
     failed = [
         level.errors.get(norm) for norm, own in result.orders.items() if not own.status.ok for level in result.levels

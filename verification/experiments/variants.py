@@ -3,7 +3,6 @@
 import itertools
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import reduce
 
 import numpy as np
 
@@ -50,11 +49,10 @@ def _only_on_the_boundary(trials: Trials) -> Iterator[Draft]:
     if table.domain not in BOXES:
         return
     bounds = zip(COORDINATES, table.bounds or [(0, 1)] * mesh.dim, strict=False)
-    depths = [f"min({x} - ({low}), {high} - {x})/({high} - ({low}))" for x, (low, high) in bounds]
-    depth = reduce(lambda a, b: f"min({a}, {b})", depths)
+    bubble = "*".join(f"4*({x} - ({low}))*({high} - {x})/({high} - ({low}))^2" for x, (low, high) in bounds)
     for name in filter(system.has_flux, study.case.unknowns):
         scale = trials.bench.result.levels[-1].exact_norms.get(LINF.of(study.of_field(name).field)) or 1
-        off, shape = f"{scale:.0e}*{depth}", system.shapes[name]
+        off, shape = f"{scale:.0e}*{bubble}", system.shapes[name]
         exact = study.case.unknowns[name].exact
         data = plain(exact + to_tensor([off] * shape[0] if shape else off))
         for side, condition in problem.fields[name].boundary.items():
