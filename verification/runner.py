@@ -111,7 +111,7 @@ def explore(
 
 
 def finished(campaign: Campaign, shrink_seconds: float | None, vary: Sequence[str] = (), seed: int = 0) -> Results:
-    """The campaign, and then the experiments. An interrupt of those has all that was found as its `results`."""
+    """The campaign, and then the experiments. An interrupt or an error in those has all that was found as its `results`."""
     exploration = None
     if vary:
         from .experiments.exploring import Exploration  # slow to load
@@ -131,7 +131,7 @@ def finished(campaign: Campaign, shrink_seconds: float | None, vary: Sequence[st
             assert exploration
             for variant in exploration.around(campaign, study, result):
                 variants[study].append(variant)
-    except KeyboardInterrupt as interrupt:
-        vars(interrupt)["results"] = so_far()
+    except (Exception, KeyboardInterrupt) as error:
+        vars(error)["results"] = so_far()
         raise
     return so_far()

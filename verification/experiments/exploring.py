@@ -100,7 +100,10 @@ def _tried(trials: Trials, variant: Variant, budget: Budget) -> Ladder | str:
         return "it would change data that the solver does not read" if ignored else "it would not be a fair case"
     if variant.is_an_input and not trials.fairness.is_seen(study, trials.study):
         return "the solver does not offer it"
-    ladder = trials.bench.judged(study, budget, thorough=True, explains=True)
+    try:
+        ladder = trials.bench.judged(study, budget, thorough=True, explains=True)
+    except InputError as error:
+        return f"it could not be run: {error}"
     assert ladder.result
     if not ladder.result.orders:
         return f"the solver does not offer it: {ladder.result.message.splitlines()[0].rstrip('.')}"

@@ -35,10 +35,10 @@ class Variant:
 
 def _solutions(trials: Trials, random: np.random.Generator) -> Iterator[Variant]:
     draft, solutions = trials.draft, trials.solutions
-    others = [solutions.put_into(draft, solutions.rippled(random, solenoidal)) for solenoidal in (False, True)]
-    yield Variant("another solution", others if solutions.may_change else ())
-    for name, exacts in solutions.patches():
-        yield Variant(name, [solutions.put_into(draft, exacts)] if solutions.may_change else ())
+    choices = {"another solution": [solutions.rippled(random, solenoidal) for solenoidal in (False, True)]}
+    choices |= {name: [exacts] for name, exacts in solutions.patches()}
+    for name, own in choices.items():
+        yield Variant(name, [solutions.put_into(draft, exacts) for exacts in own if solutions.may_change])
     yield Variant("data that are right only on the boundary", list(_only_on_the_boundary(trials)))
 
 
