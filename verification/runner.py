@@ -111,7 +111,7 @@ def explore(
 
 
 def finished(campaign: Campaign, shrink_seconds: float | None, vary: Sequence[str] = (), seed: int = 0) -> Results:
-    """The campaign, and then the experiments. An interrupt or an error in those has all that was found as its `results`."""
+    """The campaign, and then the experiments. What stops those has all that was found as its `results`."""
     exploration = None
     if vary:
         from .experiments.exploring import Exploration  # slow to load

@@ -14,6 +14,7 @@ from ...solver.meshes.mesh import Mesh
 from ..controls.level_errors import orders_of
 from ..controls.solves import Solves
 from ..identity import file_stem
+from ..measures import norm_named
 from ..record import Need, Shrunk, Status, StudyResult, Suspect, worst
 from ..runs.campaign import Campaign
 from ..runs.ladder import Budget, Ladder
@@ -161,7 +162,7 @@ class _Search:
                 passed.append(exacts)
             elif status == Status.FAIL:
                 self.history.append(replace(found, is_polynomial=True, neighbour=_simplest_neighbour(exacts, passed)))
-                if _in_time(exacts) and passed and not any(own.need.kind == "time" for own in now.needed):
+                if _in_time(exacts) and passed and not any(own.need.name == "time" for own in now.needed):
                     moves = Change(now.draft, Need(kind="time", name="time"), "a solution that changes in time")
                     self.history[-1] = replace(self.now, needed=(*now.needed, moves))
                 self._coarsen(solutions)
@@ -210,14 +211,12 @@ class _Search:
             result.suspects, result.message = [], result.message.partition("\n")[2]
 
     def _agrees(self, suspects: Sequence[Suspect]) -> bool:
-        """A suspect is cleared if the fault stays without it; and the source, if the fault goes with a term."""
+        """Suspects are cleared if the fault stays without them, or if it goes with a term that none of them is."""
         gone = {own.need.name for own in self.now.needless if own.need.kind in ("term", "side", "parameter")}
-        needs = {own.need.name for own in self.now.needed if own.need.kind in ("term", "side", "coefficient")}
-        names = [{own.term, own.within, own.side} - {None} for own in suspects]
-        if all(own & gone for own in names) or any(own.term in gone or own.within in gone for own in suspects):
+        if all(own.side in gone for own in suspects) or any({own.term, own.within} & gone for own in suspects):
             return False
-        is_about_terms = any(own.need.kind != "side" and own.need.name in needs for own in self.now.needed)
-        return not (is_about_terms and any(own.term == "source" for own in suspects))
+        needs = [own.need.name for own in self.now.needed if own.need.kind in ("term", "coefficient")]
+        return not needs or any(name in f"{own.term} {own.within}" for name in needs for own in suspects)
 
     def report(self, unfinished: str) -> None:
         now, result, study = self.now, self.bench.result, self.bench.study
@@ -257,11 +256,12 @@ def _simplest_neighbour(exacts: Mapping[str, Any], passed: Sequence[Mapping[str,
 
 def _with_floor(found: Progression) -> Draft:
     """With the fault mended, a polynomial may leave only a linear solver's noise, which is to count as exact."""
-    result = found.result
-    failed = [
-        level.errors.get(norm) for norm, own in result.orders.items() if not own.status.ok for level in result.levels
-    ]
-    smallest = min(filter(None, failed), default=0)
-    if not smallest or found.study.case.study.floor is not None:
+    levels, failed = (
+        found.result.levels,
+        [norm for norm, own in found.result.orders.items() if own.status == Status.FAIL],
+    )
+    of_values = [norm for norm in failed if not norm_named(norm.rpartition(".")[2]).derivatives] or failed
+    plainest = max(min(level.errors.get(norm) or 0 for level in levels) for norm in of_values)
+    if not plainest or found.study.case.study.floor is not None:
         return found.draft
-    return edited(found.draft, ["study", "floor"], 10.0 ** math.floor(math.log10(smallest / _FLOOR_BELOW_FAULT)))
+    return edited(found.draft, ["study", "floor"], 10.0 ** math.floor(math.log10(plainest / _FLOOR_BELOW_FAULT)))

@@ -19,6 +19,8 @@ from .solutions import Scales
 from .trying import Trials
 
 _SHORTER = 10
+_INSIDE = 1e-4
+"""Where a bubble of height one is lower, a point may be meant to lie on the boundary."""
 _DISTORTION = 0.4
 
 
@@ -52,8 +54,8 @@ def _only_on_the_boundary(trials: Trials) -> Iterator[Draft]:
     bubble = "*".join(f"4*({x} - ({low}))*({high} - {x})/({high} - ({low}))^2" for x, (low, high) in bounds)
     for name in filter(system.has_flux, study.case.unknowns):
         scale = trials.bench.result.levels[-1].exact_norms.get(LINF.of(study.of_field(name).field)) or 1
-        off, shape = f"{scale:.0e}*{bubble}", system.shapes[name]
-        exact = study.case.unknowns[name].exact
+        off, shape = f"where({bubble} > {_INSIDE}, {scale:.0e}, 0)", system.shapes[name]
+        exact = to_tensor(tables(draft)[name]["exact"])
         data = plain(exact + to_tensor([off] * shape[0] if shape else off))
         for side, condition in problem.fields[name].boundary.items():
             if condition.kind.fixes_all and not isinstance(tables(draft)[name].get("boundary", {}).get(side), dict):
