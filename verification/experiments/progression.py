@@ -86,7 +86,9 @@ def _problem(found: Progression) -> str:
         stated({name: own["exact"] for name, own in keys.items()}) if found.is_polynomial else "the case's solution"
     )
     equation = " and ".join(left) + where
-    return f"{equation if len(equation) < _LONGEST_PROBLEM else 'the equations in the file below'} with {solution}"
+    rules = [(side, rule.kind) for table in case.unknowns.values() for side, rule in table.boundary.items()]
+    sides = dict.fromkeys(f'a {kind.title()} side "{side}"' for side, kind in rules if not kind.fixes_all)
+    return f"{equation if len(equation) < _LONGEST_PROBLEM else 'its equations'} with {listed([solution, *sides])}"
 
 
 def _coarsest_level(found: Progression) -> str:

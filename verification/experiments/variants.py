@@ -41,7 +41,11 @@ def _solutions(trials: Trials, random: np.random.Generator) -> Iterator[Variant]
     choices |= {name: [exacts] for name, exacts in solutions.patches()}
     for name, own in choices.items():
         yield Variant(name, [solutions.put_into(draft, exacts) for exacts in own if solutions.may_change])
-    yield Variant("data that are right only on the boundary", list(_only_on_the_boundary(trials)))
+    yield Variant(
+        "data that are right only on the boundary",
+        list(_only_on_the_boundary(trials)),
+        Need(kind="side", name="dirichlet"),
+    )
 
 
 def _only_on_the_boundary(trials: Trials) -> Iterator[Draft]:
