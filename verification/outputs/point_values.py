@@ -147,6 +147,11 @@ def point_values(points: np.ndarray, values: np.ndarray, mesh: Mesh | None, stud
         # Values on a part of the domain, such as its Dirichlet sides, would say nothing about the rest.
         spacing = _scattered_weights(points)[1] if len(points) > _FEWEST_PROBES else 0
         if nearest(middles, points)[0].max() > _WIDEST_GAP * max(h, spacing):
+            low, high = mesh.points.min(axis=0) - _WIDEST_GAP * h, mesh.points.max(axis=0) + _WIDEST_GAP * h
+            if outside := np.count_nonzero(((points < low) | (points > high)).any(axis=1)):
+                raise SolverError(
+                    f"{outside} of its {len(points)} points lie outside the domain, and leave a part of it bare"
+                )
             raise UncoveredError(f"its {len(points)} points leave a part of the domain without values at this h")
     if averages:
         raise SolverError("cell averages need one value for each cell of a mesh")

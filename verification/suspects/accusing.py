@@ -24,7 +24,8 @@ from .trials import Snapshots, continuous_fields, galerkin_trial, smoothed_trial
 _CONSTANT_ALONE = 0.9
 """As an expected order, this lets off every fault that vanishes with h."""
 _SOUND_INSIDE = 0.1
-_BLOWN_UP = 100
+_BLOWN_UP, _SINGULAR = 100, 1e10
+"""Errors of so many times the solution are those of an unstable scheme, and of a singular matrix."""
 
 
 def accuse(study: Study, result: StudyResult, levels: Sequence[tuple[Level, Snapshots]], first: Mesh | None) -> None:
@@ -32,7 +33,7 @@ def accuse(study: Study, result: StudyResult, levels: Sequence[tuple[Level, Snap
 
     `levels` end with the finest. `first` is the coarsest mesh that the solver was given, if it ran.
     """
-    if study.case.time and _has_blown_up(result.levels[-1]):
+    if _has_blown_up(result.levels[-1], _BLOWN_UP if study.case.time else _SINGULAR):
         return
     found = _setting(study, [solved for _, solved in levels], first)
     if found is None:
@@ -94,10 +95,10 @@ def _is_specific(on_side: Suspect) -> bool:
     return on_side.part == VERTICES_ALONE or (on_side.factor is not None and on_side.order is None)
 
 
-def _has_blown_up(level: Level) -> bool:
+def _has_blown_up(level: Level, factor: float) -> bool:
     """Then the data are negligible, and differences in time say nothing of the derivatives."""
     sizes = {norm: size for norm, size in level.exact_norms.items() if norm.endswith(LINF.name) and size}
-    return any((level.errors.get(norm) or 0) > _BLOWN_UP * size for norm, size in sizes.items())
+    return any((level.errors.get(norm) or 0) > factor * size for norm, size in sizes.items())
 
 
 def _suspects(name: str, fit: Fit) -> list[Suspect]:

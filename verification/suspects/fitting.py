@@ -116,7 +116,7 @@ def inverse_fits(fits: Sequence[Fit], level: Measured) -> Iterator[Fit]:
     for fit in fits:
         for half, other in halves.items():
             rest = {term for term in level.acting if term.rank == Rank.WHOLE} - set(half)
-            if fit.guess == (half,) and not fit.is_zero and not rest <= named:
+            if fit.guess == (half,) and not fit.is_zero and fit.order is None and not rest <= named:
                 yield replace(fit, guess=((Term(other, ()),),), factors=(1 / fit.factors[0],))
 
 

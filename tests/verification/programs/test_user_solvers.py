@@ -83,6 +83,7 @@ def test_a_solver_may_report_its_own_norms():
         (lambda problem, mesh, element: (mesh.points, np.full(len(mesh.points), 1e200)), "not finite"),
         (lambda problem, mesh, element: (mesh.points, np.zeros(3)), "3 values"),
         (lambda problem, mesh, element: {"L2": np.nan}, "L2 = nan"),
+        (lambda problem, mesh, element: (mesh.points - [2, 0], u(*mesh.points.T)), "outside the domain"),
         (lambda problem, mesh, element: mesh.points.fill(0), "read-only"),
         (lambda problem, mesh, element: solve(problem, generate_mesh("square", 0.1), element), "ignore its mesh"),
     ],
