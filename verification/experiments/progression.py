@@ -28,6 +28,7 @@ class Progression:
     result: StudyResult
     needed: tuple[Change, ...] = ()
     needless: tuple[Change, ...] = ()
+    undecided: tuple[Change, ...] = ()
     neighbour: Mapping[str, Any] | None = None
     """The last exact solution that passed, where the draft has a polynomial."""
     is_polynomial: bool = False
@@ -41,6 +42,8 @@ def summary(found: Progression, ignored: Sequence[str], unfinished: str, is_simp
     has_cells = found.result.levels[0].cells is not None
     if needless := [own.words for own in found.needless if has_cells or own.need.kind != "mesh"]:
         sentences.append(f"{'It' if sentences else 'The fault'} does not need {listed(needless, 'or')}.")
+    if undecided := [own.words for own in found.undecided if own.words not in ignored]:
+        sentences.append(f"No trial could tell whether it needs {listed(undecided, 'or')}.")
     lines = [" ".join(sentences)]
     if ignored:
         lines.append(f"Your solver's answer does not depend on {listed(ignored, 'or')}: built in, or is that the bug?")
@@ -63,9 +66,13 @@ def _symptom(result: StudyResult) -> str:
     if abs(rate := order.rates[-1]) < LEVEL_RATE:
         how = f"stays at {finest.errors[norm]:.2g}"
     else:
-        how = f"falls at order {rate:.1f}, not {order.expected:g}" if rate > 0 else "grows"
+        how = (
+            f"falls at order {rate:.1f}, not {order.expected:g}" if rate > 0 else f"grows to {finest.errors[norm]:.2g}"
+        )
     peak = finest.peaks.get(field_of(result, norm) or "", finest.peak)
-    return f"There, the error in {norm} {how}. {locate([finest.model_copy(update={'peak': peak})])}".rstrip()
+    return (
+        f"As that is refined, the error in {norm} {how}. {locate([finest.model_copy(update={'peak': peak})])}".rstrip()
+    )
 
 
 def stated(exacts: Mapping[str, Any]) -> str:

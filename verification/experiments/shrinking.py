@@ -1,16 +1,16 @@
 """Making a case simpler, one change at a time, for as long as the solver still fails it."""
 
+import itertools
 import math
 import os
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from ...cases.formulas.grammar import TIME
+from ...cases.formulas.grammar import COORDINATES, TIME
 from ...cases.loading import resolve, shown
 from ...cases.values import to_tensor
-from ...solver.meshes.mesh import Mesh
 from ..controls.level_errors import orders_of
 from ..controls.solves import Solves
 from ..identity import file_stem
@@ -24,7 +24,7 @@ from ..verdicts.rule import FEWEST_LEVELS
 from .bench import Bench, OutOfTimeError
 from .drafts import Draft, as_toml, draft_of, edited, size, study_from
 from .progression import Progression, stated, summary
-from .simplifications import SIMPLIFICATIONS, Change, coarser
+from .simplifications import SIMPLIFICATIONS, Change, Simplification, coarser
 from .solutions import Solutions
 from .trying import Trials
 
@@ -97,8 +97,10 @@ class _Search:
         self.bench.say(f"{what}: {status}")
         return status, replace(self.now, draft=draft, study=study, result=result)
 
-    def _keep_if_failing(self, draft: Draft, what: str) -> bool:
-        status, found = self._tried(draft, what)
+    def _keep_if_failing(self, draft: Draft, change: Change) -> bool:
+        if not (study := self._if_followed(draft, change)):
+            return False
+        status, found = self._tried(draft, f"with a plainer {change.need.name}", study)
         if status == Status.FAIL:
             self.history.append(found)
         return status == Status.FAIL
@@ -116,32 +118,47 @@ class _Search:
                 self.history[0] = replace(self.now, draft=draft, study=study_from(draft, ladder.study))
                 return
 
-    def _simplify(self, changes: Callable[[Draft, Study, Mesh], Iterator[Change]]) -> None:
+    def _changes(self, changes: Simplification) -> list[Change]:
+        now = self.now
+        return list(changes(now.draft, now.study, self.bench.first_mesh(now.study)))
+
+    def _simplify(self, changes: Simplification) -> None:
         """After each change that is kept, the others are made anew from the simpler draft."""
         seen = {own.words for own in self.now.needed}
-        while True:
-            now, mesh = self.now, self.bench.first_mesh(self.now.study)
-            found = (own for own in changes(now.draft, now.study, mesh) if own.words not in seen)
-            if (change := next(found, None)) is None:
-                return
+        while change := next((own for own in self._changes(changes) if own.words not in seen), None):
             seen.add(change.words)
-            if (study := self._if_followed(change.draft, change)) is None:
-                continue
-            status, simpler = self._tried(change.draft, f"without {change.words}", study)
-            if status == Status.FAIL and _is_on_the_mesh(simpler, now):
-                self.history.append(replace(simpler, needless=(*now.needless, change)))
-            elif status.ok:
+            now, before = self.now, {own.words for own in self._changes(changes)}
+            status = self._without(change)
+            if status.ok:
                 self.history[-1] = replace(now, needed=(*now.needed, change))
-                for draft in change.milder:
-                    if self._if_followed(draft, change) and self._keep_if_failing(
-                        draft, f"with a plainer {change.need.name}"
-                    ):
-                        # It is still the same need, although it now reads otherwise.
-                        after = changes(draft, self.now.study, mesh)
-                        seen |= {own.words for own in after} - {
-                            own.words for own in changes(now.draft, now.study, mesh)
-                        }
-                        break
+                if any(self._keep_if_failing(draft, change) for draft in change.milder):
+                    # It is still the same need, although it may now read otherwise.
+                    seen |= {own.words for own in self._changes(changes)} - before
+            elif status == Status.INCONCLUSIVE and change.is_an_input and change.need.kind in ("side", "coefficient"):
+                self.history[-1] = replace(now, undecided=(*now.undecided, change))
+
+    def _without(self, change: Change) -> Status:
+        """Keeps the change if the solver still fails."""
+        now, study = self.now, self._if_followed(change.draft, change)
+        if study is None:
+            return Status.INCONCLUSIVE
+        status, simpler = self._tried(change.draft, f"without {change.words}", study)
+        if status != Status.FAIL:
+            return status
+        if not _is_on_the_mesh(simpler, now):
+            return Status.INCONCLUSIVE
+        needed, undecided = (
+            tuple(own for own in old if own.words != change.words) for old in (now.needed, now.undecided)
+        )
+        self.history.append(replace(simpler, needed=needed, undecided=undecided, needless=(*now.needless, change)))
+        return status
+
+    def _question_needs(self) -> None:
+        """With a polynomial, a fault may show without what it seemed to need while a method's own error hid it."""
+        for changes in SIMPLIFICATIONS:
+            for words in [own.words for own in (*self.now.needed, *self.now.undecided)]:
+                if change := next((own for own in self._changes(changes) if own.words == words), None):
+                    self._without(change)
 
     def _if_followed(self, draft: Draft, change: Change) -> Study | None:
         study = self.trials.admitted(draft)
@@ -150,7 +167,7 @@ class _Search:
         is_seen = self.trials.fairness.is_seen(study, self.now.study)
         # A solver for a system is never told its terms.
         if is_seen is False and draft is change.draft and (change.need.kind != "term" or not study.case.fields):
-            self.leads.append(change.words.removesuffix(" ≠ 0"))
+            self.leads = list(dict.fromkeys([*self.leads, change.words.removesuffix(" ≠ 0")]))
         return study if is_seen else None
 
     def _find_polynomial(self) -> None:
@@ -165,6 +182,7 @@ class _Search:
                 if _in_time(exacts) and passed and not any(own.need.name == "time" for own in now.needed):
                     moves = Change(now.draft, Need(kind="time", name="time"), "a solution that changes in time")
                     self.history[-1] = replace(self.now, needed=(*now.needed, moves))
+                self._question_needs()
                 self._coarsen(solutions)
                 return
 
@@ -182,7 +200,7 @@ class _Search:
     def _confirm(self) -> None:
         """As `run` would judge it, with every control. What does not stand is given up, from the last change back."""
         while len(self.history) > 1:
-            draft = _with_floor(self.now) if self.now.is_polynomial else self.now.draft
+            draft = _with_floor(self.now) if self._is_linear() else self.now.draft
             study = study_from(draft, self.bench.study)
             result = self.bench.judged(
                 study, replace(self.budget, unknowns=4 * self.budget.unknowns), thorough=True
@@ -192,6 +210,19 @@ class _Search:
                 self.history[-1] = replace(self.now, draft=draft)
                 return
             self.history.pop()
+
+    def _is_linear(self) -> bool:
+        """Whether the solution and the data are, so that most methods make no error at all."""
+        study = self.now.study
+        mesh = self.bench.first_mesh(study)
+        data = [
+            *study.known(mesh.dim).values(),
+            *filter(None, (own.source for own in study.problem(mesh).fields.values())),
+        ]
+        pairs = list(itertools.combinations_with_replacement((*COORDINATES, TIME), 2))
+        return self.now.is_polynomial and all(
+            e.diff(*pair) == 0 for own in data for e in own.expressions for pair in pairs
+        )
 
     def _check_suspects(self, simplified: Progression) -> None:
         """With few terms left, a method's own error is small, and a suspect may show that did not before."""
@@ -255,7 +286,7 @@ def _simplest_neighbour(exacts: Mapping[str, Any], passed: Sequence[Mapping[str,
 
 
 def _with_floor(found: Progression) -> Draft:
-    """With the fault mended, a polynomial may leave only a linear solver's noise, which is to count as exact."""
+    """With the fault mended, there may be only a linear solver's noise, which is to count as exact."""
     levels, failed = (
         found.result.levels,
         [norm for norm, own in found.result.orders.items() if own.status == Status.FAIL],

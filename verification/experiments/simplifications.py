@@ -55,6 +55,9 @@ class Change:
     """What to try if it is needed: the same, but plainer."""
 
 
+Simplification = Callable[[Draft, Study, Mesh], Iterator[Change]]
+
+
 def terms(draft: Draft, study: Study, mesh: Mesh) -> Iterator[Change]:
     for name, table in study.case.unknowns.items():
         path = path_of(draft, name, "equation")
@@ -96,7 +99,9 @@ def coefficients(draft: Draft, study: Study, mesh: Mesh) -> Iterator[Change]:
         plainer = [to_formula(math.copysign(magnitude(abs(constant)), constant)) * slope for slope in slopes]
         milder = [own for own in plainer if formula.has(*own.free_symbols) and own != formula]
         need = Need(kind="coefficient", name=name)
-        yield Change(put_in(constant), need, f"{words} that varies", milder=tuple(map(put_in, milder)))
+        yield Change(
+            put_in(constant), need, f"{words} that {_how_it_varies(formula)}", milder=tuple(map(put_in, milder))
+        )
 
     for name, formula in study.case.define.items():
         yield from change(
@@ -124,6 +129,12 @@ def coefficients(draft: Draft, study: Study, mesh: Mesh) -> Iterator[Change]:
             if rule.robin is not None:
                 words = f'a Robin coefficient on "{side}"'
                 yield from change("robin", words, rule.robin, lambda own, at=at: edited(draft, at, plain(own)))
+
+
+def _how_it_varies(formula: Expr) -> str:
+    if formula.has(UNKNOWN, *GRADIENT):
+        return "depends on u"
+    return "varies" if formula.has(*COORDINATES) else "varies in time"
 
 
 def _varying_parts(e: Expr, study: Study) -> Iterator[Expr]:

@@ -13,10 +13,11 @@ from pathlib import Path
 
 from ...cases.case import Case
 from ...cases.errors import InputError, suggestion
+from ...cases.formulas.field import is_zero
 from ...cases.formulas.printing import LANGUAGES, expression_code, source_code, writing
 from ...cases.loading import located, resolve
 from ...cases.named_formulas import named_formulas, taking_time
-from ...cases.problem import Problem
+from ...cases.problem import Problem, has_coefficients
 from ...cases.values import CaseError
 from ...solver.fem.solution import SolverError
 from ...solver.formats.mesh_export import write_mesh
@@ -130,6 +131,8 @@ def _placeholders(
     language = solver.language
     formulas = named_formulas(case, problem, study.known(mesh.dim))
     constants: dict[str, object] = {}
+    if has_coefficients(problem) and is_zero(problem.advection):  # as it is once shrinking has taken it away
+        constants |= {f"advection_{x}": "0.0" for x in "xyz"[: mesh.dim]}
     for name in case.fields:
         constants |= {f"degree_{name}": study.elements[name].degree, f"element_{name}": study.elements[name]}
     if problem.time:
