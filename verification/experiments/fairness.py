@@ -11,6 +11,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import sympy
 
+from ...cases.errors import InputError
 from ...cases.formulas.field import Field
 from ...cases.formulas.grammar import COORDINATES, TIME
 from ...cases.problem import Problem, with_data
@@ -104,6 +105,8 @@ class Fairness:
         self.ignored: list[Datum] = []
         self.leads: list[str] = []
         if study.case.solver:
+            if self._answer(study) is None:
+                raise InputError("the solver could not be called again on its coarsest level")
             self._noise = _distance(self._answer(study), self._answer(replace(study)))
             self._find_ignored()
 

@@ -17,6 +17,7 @@ from ..identity import file_stem
 from ..measures import norm_named
 from ..record import Need, Shrunk, Status, StudyResult, Suspect, worst
 from ..runs.campaign import Campaign
+from ..runs.explaining import explaining
 from ..runs.ladder import Budget, Ladder
 from ..studies.study import Study, plan
 from ..suspects.sentences import NONE_FITS
@@ -49,16 +50,17 @@ def shrink_all(campaign: Campaign, results: Mapping[Study, StudyResult], seconds
 
 def shrink(bench: Bench, ladder: Ladder, needed: Sequence[Change] = ()) -> None:
     """Of the study on the bench, which has failed on that ladder. It never changes a verdict, even by going wrong."""
-    search, unfinished = _Search(bench, ladder, tuple(needed)), "Shrinking was interrupted"
-    try:
-        search.run()
-        unfinished = ""
-    except OutOfTimeError:
-        unfinished = "Shrinking ran out of time (--shrink-seconds)"
-    except Exception as error:
-        unfinished = f"Shrinking stopped at {type(error).__name__}: {error}"
-    finally:
-        search.report(unfinished)
+    with explaining(bench.result, "It was not shrunk"):
+        search, unfinished = _Search(bench, ladder, tuple(needed)), "Shrinking was interrupted"
+        try:
+            search.run()
+            unfinished = ""
+        except OutOfTimeError:
+            unfinished = "Shrinking ran out of time (--shrink-seconds)"
+        except Exception as error:
+            unfinished = f"Shrinking stopped ({str(error) or type(error).__name__})"
+        finally:
+            search.report(unfinished)
 
 
 class _Search:

@@ -1,10 +1,11 @@
 """Extra calls of a solver, which must leave alone the files that it wrote for the study itself.
 
-Those are the files that are newer than the start of the run. An extra call works in a copy of the folder that lacks
-them, with links to all else. Where Python opens one by its full path all the same, it is put back afterwards.
+Those are the files that are newer than the start of the run. An extra call works in a stand-in for the folder, with
+copies of them and links to all else. Where Python opens one by its full path all the same, it is put back afterwards.
 """
 
 import os
+import shutil
 import sys
 import tempfile
 from collections.abc import Iterator
@@ -13,7 +14,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-_MOST_ENTRIES = 5000
+_MOST_ENTRIES, _LARGEST_COPY = 5000, 2**24
 _NEVER_THE_SOLVERS = ("__pycache__", "femverify-report")
 _CLOCK_TICK = 0.02
 """Time stamps lag behind the clock by up to this."""
@@ -33,8 +34,10 @@ def stand_in(folder: Path, since: float) -> Iterator[Path]:
         for holder in sorted(holders):
             Path(name, holder).mkdir(exist_ok=True)
             for entry in (folder / holder).iterdir():
-                if entry not in new and holder / entry.name not in holders:
-                    with suppress(OSError):
+                with suppress(OSError):
+                    if entry in new and entry.stat().st_size < _LARGEST_COPY:  # such as a program that it compiled
+                        shutil.copy2(entry, Path(name, holder))
+                    elif entry not in new and holder / entry.name not in holders:
                         Path(name, holder, entry.name).symlink_to(entry)
         yield Path(name)
 

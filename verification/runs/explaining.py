@@ -44,7 +44,7 @@ def name_suspects(solves: Solves, result: StudyResult) -> None:
         fields = [outputs[replace(own.step, short_by=count)] for count in counts]
         levels.append((own.level, Snapshots(fields, [end - count * (own.step.dt or 0) for count in counts])))
     if len(levels) > 1:
-        with _explaining(result, "No suspects were sought"):
+        with explaining(result, "No suspects were sought"):
             accuse(study, result, levels, solves.first_mesh)
 
 
@@ -54,12 +54,12 @@ def note_blind_spots(study: Study, result: StudyResult, problem: Problem, mesh: 
     from ..suspects.blind_spots import blind_spots, note_on  # loads SciPy
     from ..suspects.terms import Terms
 
-    with _explaining(result, "No blind spots were sought"):
+    with explaining(result, "No blind spots were sought"):
         result.notes += filter(None, [note_on(blind_spots(Terms(study, problem), mesh))])
 
 
 @contextmanager
-def _explaining(result: StudyResult, otherwise: str) -> Iterator[None]:
+def explaining(result: StudyResult, otherwise: str) -> Iterator[None]:
     """An explanation never changes a verdict, not even by going wrong."""
     try:
         yield

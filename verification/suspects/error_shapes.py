@@ -17,7 +17,7 @@ _ROUND_OFF = 1e-9
 
 def error_shapes(terms: Terms, name: str, trials: Sequence[Trial], sizes: Sequence[float]) -> list[Suspect]:
     """A constant for each component that is off, or one multiple, or nothing. `trials` end with the finest."""
-    if not terms.study.case.has_exact:
+    if not terms.study.known(terms.problem.dim):
         return []
     samples = [_sampled(terms, name, trial) for trial in trials]
     exact, error = samples[-1]

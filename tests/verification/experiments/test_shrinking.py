@@ -111,6 +111,12 @@ def test_it_keeps_to_its_budget():
         run(CASE, shrink_seconds=0)
 
 
+def test_a_solver_that_cannot_be_called_again_is_not_said_to_ignore_its_inputs():
+    solver, _ = counting(lambda: 1 / 0, after=len(LINE["h"]))
+    (study,) = run(CASE, solver=solver, refine=False).studies
+    assert study.status == "fail" and study.shrunk.ignored == [] and "called again" in study.shrunk.summary
+
+
 def test_an_interrupt_keeps_what_was_found():
     lines = []
 
