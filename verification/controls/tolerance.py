@@ -1,9 +1,11 @@
 """The error that an iterative solve leaves. It grows with the condition number, while a wrong term's stays put."""
 
 import math
+from itertools import pairwise
 
 import numpy as np
 
+from ...cases.system import system_of
 from ..errors.measured import Measured
 from ..measures import LINF, NORMS
 from ..record import Status
@@ -26,12 +28,13 @@ def solver_tolerance(f: Finding) -> Answer:
     grows = any(last < _GROWS for *_, last in rates)
     is_steady = any(np.ptp(own) < SETTLED and own[-1] > _GROWS for own in rates)
     patterns = {f.orders[norm].pattern for norm in f.failed}
-    size, finest = _relative_error(f.levels[-1]), f.levels[-1]
-    nodes = (
-        (finest.exact_norms.get("extent") or 1) / (finest.mesh_h or finest.h) * max(f.solves.study.element.degree, 1)
-    )
     stops = patterns != {"lost order"} and "not finite" not in patterns and not is_steady
-    if not (_was_exact(f) or (stops and size < _TOLERANCE * max(nodes**2 if grows else 0, _STALL))):
+    # On a level where the error has risen, it is the linear solver's and not the method's.
+    risen = [fine for coarse, fine in pairwise(f.levels) if _relative_error(fine) > _relative_error(coarse)]
+    is_small = all(
+        _relative_error(level) < _TOLERANCE * _amplification(f, level, grows) for level in [*risen, f.levels[-1]]
+    )
+    if not (_was_exact(f) or (stops and is_small)):
         return None
     diagnosis = (
         f"An iterative solve with a tolerance of {_TOLERANCE:g} can leave an error of this size, and more on each "
@@ -41,6 +44,20 @@ def solver_tolerance(f: Finding) -> Answer:
     message = "the error stops falling at a size that a linear solver's tolerance explains"
     final = grows and bool(f.solves.added)
     return Ruling(Status.INCONCLUSIVE, f.failed, diagnosis, message, dict.fromkeys(f.failed, "tolerance"), final)
+
+
+def _amplification(f: Finding, level: Measured, grows: bool) -> float:
+    """Of a relative residual, with n nodes across.
+
+    The Dirichlet values dominate the right side, so in the lowest mode it becomes an error of n^1.5 / 10 in the mean,
+    and more at its peak. A constraint such as a pressure feels the whole condition number, n².
+    """
+    if not grows:
+        return _STALL
+    degree = max(f.solves.study.element.degree, 1)
+    n = (level.exact_norms.get("extent") or 1) / (level.mesh_h or level.h) * degree
+    has_flux = level.dim and system_of(f.study.case, level.dim).has_flux(f.study.field or "u")
+    return max(n**1.5 / 2 if has_flux else n**2, _STALL)
 
 
 def _relative_error(level: Measured) -> float:

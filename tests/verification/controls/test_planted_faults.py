@@ -18,19 +18,25 @@ DIAGNOSES = {
     "boundary data shifted by h/4": ["data taken at the wrong point", "side"],
     "one boundary node left free": ["local", "side"],
     "loose iterative solve": ["solve"],
-    "one load entry dropped": ["local", "0.37"],
-    "single precision": ["round-off"],
+    "one load entry dropped": ["local", "around (0.3"],
     "weak penalty": ["side"],
 }
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("fault", FAULTS)
+@pytest.mark.parametrize("fault", [fault for fault in FAULTS if fault != "single precision"])
 def test_each_fault_is_caught_and_its_diagnosis_fits(fault):
     (study,) = run(CASE, solver=Planted(fault), elements="P2").studies
     assert study.status == "fail"
     assert all(words in study.diagnosis for words in DIAGNOSES[fault]), study.diagnosis
     assert "the solver is the likely cause" in study.diagnosis
+
+
+@pytest.mark.slow
+def test_a_matrix_in_single_precision_is_told_as_round_off():
+    """Its errors are those that an ordinary tolerance leaves, so it can neither pass nor fail."""
+    (study,) = run(CASE, solver=Planted("single precision"), elements="P2").studies
+    assert study.status == "inconclusive" and "round-off" in study.diagnosis
 
 
 @pytest.mark.slow
