@@ -21,6 +21,7 @@ from ..runs.explaining import explaining
 from ..runs.ladder import Budget, Ladder
 from ..studies.study import Study, plan
 from ..suspects.sentences import NONE_FITS
+from ..suspects.terms import SOURCE
 from ..verdicts.rule import FEWEST_LEVELS
 from .bench import Bench, OutOfTimeError
 from .drafts import Draft, as_toml, draft_of, edited, size, study_from
@@ -249,6 +250,8 @@ class _Search:
         if all(own.side in gone for own in suspects) or any({own.term, own.within} & gone for own in suspects):
             return False
         needs = [own.need.name for own in self.now.needed if own.need.kind in ("term", "coefficient")]
+        if needs and any(own.term == SOURCE for own in suspects):  # it was there in the trial that passed
+            return False
         return not needs or any(name in f"{own.term} {own.within}" for name in needs for own in suspects)
 
     def report(self, unfinished: str) -> None:
