@@ -1,19 +1,21 @@
 """Writing the reports of a record into a folder."""
 
 import hashlib
+import json
 import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 
 from ..cases.errors import InputError, suggestion
+from ..verification.identity import file_stems
+from ..verification.record import StudyResult
 from ..verification.results import Results
 from ..verification.writing import locked, not_ours, write_files
 from .document import Document, document_of
-from .folder import RECORD, is_shrunk, move_to_previous, own_files
+from .folder import RECORD, SHRUNK, SHRUNK_MARK, is_shrunk, move_to_previous, own_files
 from .latex import latex_files
 from .markdown import markdown_files
 from .page import page_files
-from .shrunk_cases import shrunk_files
 from .spreadsheets import csv_files, dat_files
 
 _WRITERS: dict[str, Callable[[Document], Mapping[str, str | bytes]]] = {
@@ -56,7 +58,7 @@ def write_reports(
     chosen, folder = known_formats(formats), Path(folder)
     document = document_of(results)
     files = _rendered(document, chosen) | {
-        name: text.encode(errors="replace") for name, text in shrunk_files(document.results.studies).items()
+        name: text.encode(errors="replace") for name, text in _shrunk_cases(document.results.studies).items()
     }
     with locked(folder):
         own = own_files(folder)
@@ -73,6 +75,19 @@ def write_reports(
     if in_the_way:
         raise not_ours(folder / in_the_way[0])
     return written
+
+
+def _shrunk_cases(studies: Iterable[StudyResult]) -> dict[str, str]:
+    """As files that run from wherever they lie."""
+    found = [study.shrunk for study in studies if study.shrunk]
+    return {
+        f"{SHRUNK}/{stem}.toml": (
+            f"{SHRUNK_MARK} The next failure replaces this file.\n"
+            "# To keep it as a test, copy it beside the first case, without the line below.\n"
+            f"folder = {json.dumps(os.path.abspath(own.folder), ensure_ascii=False)}\n\n{own.case}"
+        )
+        for own, stem in zip(found, file_stems(own.name for own in found), strict=True)
+    }
 
 
 def _rendered(document: Document, chosen: Iterable[str]) -> dict[str, bytes]:

@@ -11,11 +11,11 @@ from .document import Document, Image, Section
 from .latex_text import breakable, escape, prose
 from .mathematics import as_latex, conditions, system
 from .names import study_name
-from .shrunk_cases import file_of
 from .tables import (
     NORMS_PER_TABLE,
     Table,
     error_tables,
+    file_of,
     footnote,
     headline,
     lead_and_rest,

@@ -4,11 +4,11 @@ import re
 
 from ..verification.record import StudyResult
 from .document import Document, Section
-from .shrunk_cases import file_of
 from .tables import (
     NORMS_PER_TABLE,
     Table,
     field_tables,
+    file_of,
     footnote,
     headline,
     lead_and_rest,

@@ -7,10 +7,11 @@ from dataclasses import dataclass, replace
 from typing import TypeVar
 
 from ..verification.measures import H1, H1SEMI, ITERATION, LINF, NORMS, SCALED
-from ..verification.record import Order, Status, StudyResult, bound_of, field_of, worst
+from ..verification.record import Order, Shrunk, Status, StudyResult, bound_of, field_of, worst
 from ..verification.references import reference_of
 from ..verification.refinements import refinement_of
 from ..verification.results import Results
+from .folder import SHRUNK
 
 T = TypeVar("T")
 Namer = Callable[[StudyResult], str]
@@ -312,3 +313,7 @@ def tally(results: Results) -> str:
 
 def headline(results: Results) -> str:
     return f"{results.status} ({tally(results)})"
+
+
+def file_of(shrunk: Shrunk) -> str:
+    return f"{SHRUNK}/{shrunk.name}.toml"

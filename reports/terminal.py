@@ -8,12 +8,12 @@ from typing import Any
 from ..verification.record import StudyResult
 from ..verification.results import Results
 from .document import document_of
-from .shrunk_cases import file_of
 from .tables import (
     NORMS_PER_TABLE,
     UNDEFINED,
     Table,
     error_tables,
+    file_of,
     footnote,
     headline,
     lead_and_rest,

@@ -56,7 +56,7 @@ def test_the_time_left_follows_the_pace_of_what_was_solved():
     bar = Bar(start=0)
     for now, share, is_stored in [(10, 0.1, True), (11, 0.5, True), (31, 0.6, False)]:
         assert "left" not in bar.text(now)
-        bar.update(SimpleNamespace(done=3, total=8, share=share, is_stored=is_stored), now)
+        bar.update(SimpleNamespace(done=3, total=8, share=share, is_stored=is_stored, activity=""), now)
     assert bar.text(41) == f"[{'#' * 14}{'-' * 10}] 3/8 levels, 41 s, about 70 s left"
     assert "left" not in bar.text(200)
 

@@ -35,7 +35,7 @@ def flow(viscosity="2*nu", size=1, side="neumann", pressure_fault=0, **keys):
         study={"elements": "P1-P0"},
         **keys,
     )
-    return run(case, solver=solve, refine=False)
+    return run(case, solver=solve, refine=False, shrink=False)
 
 
 @pytest.fixture(scope="module")
