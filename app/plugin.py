@@ -157,7 +157,7 @@ class CaseFile(pytest.File):
         del self.threads
 
     def collect(self) -> Iterator[pytest.Item]:
-        from ..cases.problem import check_solvable
+        from ..cases.derived.problem import check_solvable
         from ..verification.studies.study import plan
 
         try:

@@ -134,7 +134,7 @@ def write_scaffold(target: Path, like: str | None = None) -> str:
 
 def _test_without_solver(case: "Case", name: str) -> str | None:
     """For a case in which the built-in solver cannot stand in for the user's."""
-    from ..cases.problem import possible_systems, why_unsolved
+    from ..cases.derived.problem import possible_systems, why_unsolved
     from ..solver.meshes.elements import Element
 
     system = next(possible_systems(case), None)

@@ -6,13 +6,13 @@ from .lazy import lazy_attributes
 
 if TYPE_CHECKING:
     from .case import Case
-    from .conditions import Condition
+    from .derived.conditions import Condition
+    from .derived.problem import FieldData, Problem, Time
+    from .derived.scalar_form import Linearisation
     from .errors import InputError
     from .formulas.field import Field
     from .loading import load_case
     from .names import catalogue_names
-    from .problem import FieldData, Problem, Time
-    from .scalar_form import Linearisation
 
 __all__ = [
     "Case",

@@ -8,10 +8,10 @@ if TYPE_CHECKING:
     from .builtin.solve import solve
     from .fem.solution import Solution, SolverError
     from .formats.mesh_files import describe_mesh, read_mesh
-    from .meshes.domains import generate_mesh
     from .meshes.elements import Element
     from .meshes.mesh import Mesh
     from .meshes.refinement import refine_mesh
+    from .meshing.domains import generate_mesh
 
 __all__ = [
     "Element",

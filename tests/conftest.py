@@ -14,10 +14,10 @@ from hypothesis import settings
 from femverify.app.process import tune_process
 from femverify.cases import Case
 from femverify.solver import generate_mesh, processes
-from femverify.solver.meshes import domains
 from femverify.solver.meshes.building import build_mesh
 from femverify.solver.meshes.geometry import Block
 from femverify.solver.meshes.shapes import SHAPES
+from femverify.solver.meshing import domains
 from femverify.verification import Results, run
 from femverify.verification.errors.norms import error_norms
 from femverify.verification.studies.study import plan

@@ -18,8 +18,8 @@ from verification.tables.test_several_tables import CYCLES, SLOW, TABLE
 from verification.tables.test_tables import FORMS
 
 from femverify.cases import Case, InputError
+from femverify.cases.derived.problem import derive_problem
 from femverify.cases.formulas import grammar
-from femverify.cases.problem import derive_problem
 from femverify.cases.text import decode
 from femverify.solver.formats import gmsh_views, medit_files, text_meshes, vtk_collections, xdmf_files
 from femverify.solver.meshes.geometry import measures

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pytest
 
-from femverify.cases.formulas.printing import LANGUAGES
+from femverify.cases.languages.printing import LANGUAGES
 
 INPUT_FILES = ("muparser", "fparser", "exprtk", "ufl")
 RUNNABLE = ("python", "c", "c++", "fortran", "freefem", "matlab", *INPUT_FILES)

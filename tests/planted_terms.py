@@ -15,9 +15,9 @@ import sympy
 from faults import Planted
 
 from femverify.cases import Case
+from femverify.cases.derived.problem import with_data
 from femverify.cases.formulas.field import Field
 from femverify.cases.formulas.grammar import COORDINATES, TIME
-from femverify.cases.problem import with_data
 from femverify.solver import generate_mesh, solve
 from femverify.verification import run
 from femverify.verification.studies.study import plan

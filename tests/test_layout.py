@@ -17,13 +17,16 @@ FLOORS = {
     "cases": [
         "errors lazy names text",
         "formulas",
-        "values sections case loading system conditions scalar_form second_order problem named_formulas",
+        "values sections case loading",
+        "derived",
+        "languages",
     ],
-    "solver": ["limits memo processes workers", "meshes", "fem", "formats", "algebra", "builtin"],
+    "solver": ["limits memo processes workers", "meshes", "meshing", "fem", "formats", "algebra", "builtin"],
     "verification": [
         "measures refinements references record results rows identity statistics provenance trouble writing",
         "verdicts",
         "studies",
+        "checks",
         "tables",
         "outputs",
         "errors",

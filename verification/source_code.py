@@ -6,11 +6,11 @@ from pathlib import Path
 from typing import Any
 
 from ..cases.case import Case
-from ..cases.formulas.printing import source_code
+from ..cases.derived.problem import derive_problem, known_solutions
+from ..cases.languages.named_formulas import named_formulas, taking_time
+from ..cases.languages.printing import source_code
 from ..cases.loading import located
-from ..cases.named_formulas import named_formulas, taking_time
 from ..cases.names import language_named
-from ..cases.problem import derive_problem, known_solutions
 from .outputs.solution_files import stored_solution
 from .studies.levels import steps
 from .studies.study import plan

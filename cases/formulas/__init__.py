@@ -1,4 +1,4 @@
-"""Formulas: the grammar that parses them, fields that evaluate them, and printers for other languages.
+"""Formulas: the grammar that parses them, and fields that evaluate them.
 
 Nothing here knows about cases. It may import `errors` alone.
 """

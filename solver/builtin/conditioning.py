@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 import scipy.linalg
 
+from ...cases.derived.problem import Problem, left_sides
 from ...cases.formulas.field import Field
-from ...cases.problem import Problem, left_sides
 from ..algebra.balancing import balancing_sizes
 from ..fem.blocks import scaled, summed
 from ..fem.polynomials import legendre_products

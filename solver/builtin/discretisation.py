@@ -8,8 +8,8 @@ from functools import cached_property, lru_cache, partial
 import numpy as np
 import sympy
 
+from ...cases.derived.problem import Problem
 from ...cases.formulas.field import Field
-from ...cases.problem import Problem
 from ..algebra.method_choice import linear_system
 from ..fem import forms
 from ..fem.blocks import Forms, Mean, ProductSpace, summed

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from ...cases.derived.problem import Problem, left_sides
 from ...cases.errors import InputError
-from ...cases.problem import Problem, left_sides
 from ..fem.solution import Solution
 from ..meshes.elements import Element, check_built_in
 from ..meshes.mesh import Mesh

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse.linalg as spla
 
-from ...cases.problem import Time
+from ...cases.derived.problem import Time
 from ..fem.nonlinear import States, matrix_at
 from ..fem.solution import SolverError
 from .discretisation import Discretisation, forms_of

@@ -9,8 +9,8 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from ...cases.derived.problem import Time
 from ...cases.formulas.slots import slots_in
-from ...cases.problem import Time
 from .discretisation import Discretisation
 from .equations import Equations
 from .nonlinear_system import Rates

@@ -8,12 +8,12 @@ from functools import cached_property, lru_cache
 import numpy as np
 import sympy
 
-from ...cases.conditions import Condition
+from ...cases.derived.conditions import Condition
+from ...cases.derived.problem import Problem, has_coefficients, is_unanchored, left_sides
+from ...cases.derived.second_order import LeftSide
 from ...cases.formulas.field import Field, is_zero, substitute
 from ...cases.formulas.grammar import COORDINATES, GRADIENT, UNKNOWN, Expr
 from ...cases.formulas.slots import Slot, slots_in, summands
-from ...cases.problem import Problem, has_coefficients, is_unanchored, left_sides
-from ...cases.second_order import LeftSide
 
 
 @dataclass(frozen=True)

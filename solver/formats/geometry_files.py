@@ -10,9 +10,9 @@ import numpy as np
 
 from ...cases.errors import InputError
 from ..limits import check_cells, estimated_cells
-from ..meshes.gmsh_model import extract, generate, with_triangles
-from ..meshes.gmsh_session import gmsh_options, gmsh_session
 from ..meshes.raw_mesh import RawMesh
+from ..meshing.gmsh_model import extract, generate, with_triangles
+from ..meshing.gmsh_session import gmsh_options, gmsh_session
 
 _GMSH_TOLERANCE, _TOLERANCE_PER_H = 1e-8, 1e-3
 """gmsh merges points within its tolerance, which is absolute until a script has drawn enough to have a size."""

@@ -12,9 +12,9 @@ import numpy as np
 from ...cases.errors import InputError
 from ...cases.text import decode
 from ..meshes.building import Group
-from ..meshes.gmsh_model import extract_with_tags
-from ..meshes.gmsh_session import gmsh_session
 from ..meshes.raw_mesh import RawMesh
+from ..meshing.gmsh_model import extract_with_tags
+from ..meshing.gmsh_session import gmsh_session
 from .pieces import STEP_BEFORE, Fields
 
 _FAMILIES = {2: "interval", 3: "triangle", 4: "quadrilateral", 5: "tetrahedron", 8: "hexahedron"}

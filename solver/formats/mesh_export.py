@@ -9,8 +9,8 @@ import numpy as np
 from ...cases.errors import InputError
 from ..fem.space import lagrange_space
 from ..meshes.geometry import geometry_basis
-from ..meshes.gmsh_session import gmsh_session
 from ..meshes.mesh import Mesh, in_space
+from ..meshing.gmsh_session import gmsh_session
 from .meshio_files import MESHIO_TYPES
 
 # The types of facets in meshio and in gmsh, by their number of vertices.

@@ -1,4 +1,4 @@
-"""Reference cells and elements, the mesh with its geometry, and meshing the built-in domains with gmsh.
+"""Reference cells and elements, and the mesh with its geometry.
 
 It imports no other folder of `solver`.
 """

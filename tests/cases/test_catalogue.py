@@ -7,8 +7,8 @@ import pytest
 from conftest import ROOT
 
 from femverify.cases import catalogue_names, load_case
+from femverify.cases.derived.problem import why_unsolved
 from femverify.cases.names import catalogue_for_other_solvers
-from femverify.cases.problem import why_unsolved
 from femverify.verification import run
 
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from femverify.cases import Case, InputError
-from femverify.cases.problem import derive_problem, why_unsolved
+from femverify.cases.derived.problem import derive_problem, why_unsolved
 from femverify.solver import generate_mesh
 from femverify.verification import derive
 

@@ -1,7 +1,7 @@
 """The built-in solver as a control: on the same meshes and with the same element, it shows what a sound solver does."""
 
+from ...cases.derived.problem import why_unsolved
 from ...cases.errors import InputError
-from ...cases.problem import why_unsolved
 from ..errors.by_field import own_level
 from ..measures import H1
 from ..record import Status

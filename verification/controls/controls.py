@@ -5,11 +5,11 @@ Each is a function of a `Finding`, and changes nothing itself. `CONTROLS` lists 
 
 import math
 
+from ..checks.admissibility import why_not_unique
 from ..measures import L2, LINF, NORMS, norm_named
 from ..outputs.output import mesh_around
 from ..record import Status, bound_of, worst
 from ..references import EXACT, LEVEL_BEFORE
-from ..studies.admissibility import why_not_unique
 from ..studies.levels import with_other_refined
 from ..studies.obstacles import why_corner_is_to_blame, why_out_of_reach
 from ..studies.stability import instability

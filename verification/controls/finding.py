@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 
-from ...cases.problem import Problem
+from ...cases.derived.problem import Problem
 from ...solver.meshes.mesh import Mesh
 from ..errors.by_field import own, own_level, parts_of
 from ..errors.measured import Measured

@@ -6,10 +6,10 @@ import numpy as np
 from sympy.core.relational import Relational
 
 from ...cases.case import formulas
+from ...cases.derived.problem import Problem, left_sides
+from ...cases.derived.system import system_of
 from ...cases.formulas.field import depends_on, gradient, is_zero
 from ...cases.formulas.grammar import COORDINATES, TIME, Expr, operators_in, spelt, symbol, with_branches
-from ...cases.problem import Problem, left_sides
-from ...cases.system import system_of
 from ...cases.values import Place
 from ...solver.meshes.geometry import geometry_basis, measures, patches
 from ...solver.meshes.mesh import Mesh

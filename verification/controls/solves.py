@@ -6,8 +6,8 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import pairwise
 
+from ...cases.derived.problem import Problem, has_coefficients
 from ...cases.errors import InputError
-from ...cases.problem import Problem, has_coefficients
 from ...solver.meshes.geometry import measures
 from ...solver.meshes.mesh import Mesh
 from ..errors.by_field import own

@@ -5,7 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from ...cases.system import system_of
+from ...cases.derived.system import system_of
 from ..errors.measured import Measured
 from ..measures import LINF, NORMS
 from ..record import Status

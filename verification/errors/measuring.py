@@ -7,8 +7,8 @@ from functools import partial
 
 import numpy as np
 
+from ...cases.derived.problem import Problem, has_coefficients
 from ...cases.formulas.field import Field, gradient
-from ...cases.problem import Problem, has_coefficients
 from ...solver.fem.components import components_of, weighted
 from ...solver.fem.solution import Solution, SolverError
 from ...solver.meshes.geometry import geometry_basis, measures, patches

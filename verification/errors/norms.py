@@ -8,8 +8,8 @@ from functools import cache
 
 import numpy as np
 
+from ...cases.derived.problem import Problem, has_coefficients
 from ...cases.formulas.field import Field, evaluate, gradient
-from ...cases.problem import Problem, has_coefficients
 from ...solver.fem.coefficients import on_patch
 from ...solver.fem.components import components_of, length, squared_length, weighted
 from ...solver.fem.solution import Solution

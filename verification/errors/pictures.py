@@ -7,11 +7,11 @@ import numpy as np
 import sympy
 
 from ...cases.case import Case, given_data, written_equation, written_source
+from ...cases.derived.problem import Problem, exact_solution, has_coefficients
+from ...cases.derived.system import system_of
 from ...cases.formulas.field import Field, is_zero
 from ...cases.formulas.grammar import spelt
-from ...cases.problem import Problem, exact_solution, has_coefficients
 from ...cases.sections import DATA_KEYS, Equation
-from ...cases.system import system_of
 from ...cases.values import Place
 from ...solver.meshes.geometry import block_nodes, measures
 from ...solver.meshes.mesh import Mesh, in_space

@@ -11,7 +11,7 @@ import sympy
 import tomli_w
 
 from ...cases.case import Case, place_of_key, with_spellings
-from ...cases.conditions import rule_keys
+from ...cases.derived.conditions import rule_keys
 from ...cases.formulas.grammar import VECTOR, Expr, operator_of, spelt
 from ...cases.sections import OPTIONS, Kind, SideRule
 from ...cases.values import Table

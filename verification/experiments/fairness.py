@@ -11,11 +11,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 import sympy
 
+from ...cases.derived.problem import Problem, with_data
+from ...cases.derived.system import system_of
 from ...cases.errors import InputError
 from ...cases.formulas.field import Field
 from ...cases.formulas.grammar import COORDINATES, TIME
-from ...cases.problem import Problem, with_data
-from ...cases.system import system_of
 from ...solver.fem.locating import nearest
 from ...solver.meshes.geometry import patches
 from ...solver.meshes.mesh import Mesh

@@ -10,6 +10,7 @@ import numpy as np
 import sympy
 
 from ...cases.case import formulas
+from ...cases.derived.system import system_of
 from ...cases.errors import InputError
 from ...cases.formulas.field import gradient
 from ...cases.formulas.grammar import (
@@ -27,7 +28,6 @@ from ...cases.formulas.grammar import (
 from ...cases.loading import overridden
 from ...cases.names import BOXES
 from ...cases.sections import Equation, Kind
-from ...cases.system import system_of
 from ...cases.values import to_formula, to_tensor
 from ...solver.meshes.mesh import Mesh
 from ..record import SAME_SIZE, Need

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
+from ...cases.derived.system import system_of
 from ...cases.sections import Kind
-from ...cases.system import system_of
 from ...cases.values import to_tensor
 from ...solver.meshes.mesh import Mesh
 from ..measures import LINF

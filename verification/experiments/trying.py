@@ -2,12 +2,12 @@
 
 from dataclasses import replace
 
+from ...cases.derived.problem import Problem, left_sides
+from ...cases.derived.system import system_of
 from ...cases.errors import InputError
-from ...cases.problem import Problem, left_sides
-from ...cases.system import system_of
 from ...solver.meshes.elements import Element
 from ...solver.meshes.mesh import Mesh
-from ..studies.admissibility import check_study
+from ..checks.admissibility import check_study
 from ..studies.levels import steps
 from ..studies.obstacles import check_well_posed
 from ..studies.study import Study

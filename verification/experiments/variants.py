@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ...cases.derived.system import system_of
 from ...cases.formulas.grammar import COORDINATES, VECTOR, Expr, applied, operator_of
 from ...cases.names import BOXES
 from ...cases.sections import Equation, Kind
-from ...cases.system import system_of
 from ...cases.values import to_formula, to_tensor
 from ..measures import LINF
 from ..record import Need

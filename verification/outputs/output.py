@@ -11,12 +11,12 @@ from ...cases.errors import InputError
 from ...cases.names import BOXES
 from ...solver.fem.solution import Solution, SolverError
 from ...solver.fem.space import Space, broken_space
-from ...solver.meshes.domains import generate_mesh
 from ...solver.meshes.elements import lagrange
 from ...solver.meshes.geometry import cell_patches
 from ...solver.meshes.mesh import Mesh, grid_lines
 from ...solver.meshes.raw_mesh import RawMesh, mesh_of
 from ...solver.meshes.shapes import SHAPES
+from ...solver.meshing.domains import generate_mesh
 from .point_values import PointValues, nodal_values
 
 _BOX_DIVISIONS = {1: 32, 2: 8, 3: 4}

@@ -7,10 +7,10 @@ from pathlib import Path
 
 import numpy as np
 
+from ...cases.derived.problem import Problem, derive_problem
 from ...cases.errors import InputError, suggestion
 from ...cases.loading import located
 from ...cases.names import BOX_SIDES
-from ...cases.problem import Problem, derive_problem
 from ...solver.fem.solution import Solution, SolverError
 from ...solver.formats.mesh_files import holds_mesh, read_raw
 from ...solver.formats.pieces import STEP_BEFORE

@@ -12,12 +12,12 @@ from functools import partial
 from pathlib import Path
 
 from ...cases.case import Case
+from ...cases.derived.problem import Problem, has_coefficients
 from ...cases.errors import InputError, suggestion
 from ...cases.formulas.field import is_zero
-from ...cases.formulas.printing import LANGUAGES, expression_code, source_code, writing
+from ...cases.languages.named_formulas import named_formulas, taking_time
+from ...cases.languages.printing import LANGUAGES, expression_code, source_code, writing
 from ...cases.loading import located, resolve
-from ...cases.named_formulas import named_formulas, taking_time
-from ...cases.problem import Problem, has_coefficients
 from ...cases.values import CaseError
 from ...solver.fem.solution import SolverError
 from ...solver.formats.mesh_export import write_mesh

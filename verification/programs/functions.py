@@ -9,9 +9,9 @@ from pathlib import Path
 from typing import Any
 
 from ...cases.case import Case
+from ...cases.derived.problem import Problem
 from ...cases.errors import InputError, suggestion
 from ...cases.loading import located, resolve
-from ...cases.problem import Problem
 from ...cases.values import CaseError
 from ...solver.fem.solution import SolverError
 from ...solver.meshes.mesh import Mesh

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 
-from ...cases.problem import Problem
+from ...cases.derived.problem import Problem
 from ...solver.meshes.mesh import Mesh
 from ..controls.solves import Solves
 from ..errors.measured import Solved

@@ -5,6 +5,7 @@ from typing import Any
 
 from ...cases.errors import InputError
 from ...solver.meshes.mesh import Mesh
+from ..checks.admissibility import check_study
 from ..controls.conclusion import conclude
 from ..controls.confirming import has_met_the_floor, needs_finer
 from ..controls.solves import Solves
@@ -12,7 +13,6 @@ from ..errors.measured import Solved
 from ..errors.outline import outline
 from ..errors.pictures import mesh_picture, statement, statement_without_mesh
 from ..record import Status, StudyResult
-from ..studies.admissibility import check_study
 from ..studies.levels import Failure, Step, next_step
 from .explaining import earlier_times, name_suspects, note_blind_spots
 

@@ -14,8 +14,8 @@ import scipy.sparse as sp
 import threadpoolctl
 
 from ...cases.case import Case
+from ...cases.derived.problem import has_coefficients
 from ...cases.errors import InputError
-from ...cases.problem import has_coefficients
 from ...solver.algebra import krylov
 from ...solver.algebra.definite_parts import definite_part
 from ...solver.algebra.linear_system import System
@@ -28,11 +28,11 @@ from ...solver.fem.space import Space
 from ...solver.meshes.elements import check_built_in
 from ...solver.meshes.geometry import measures
 from ...solver.meshes.mesh import Mesh
+from ..checks.admissibility import check_study
 from ..errors.pictures import mesh_picture, statement
 from ..provenance import recorded
 from ..record import Level, Measurement, Order, StudyResult
 from ..results import Results
-from ..studies.admissibility import check_study
 from ..studies.levels import Recipe, check_size, steps
 from ..studies.study import Study, plan
 from ..trouble import Trouble, unless_troubled

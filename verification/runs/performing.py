@@ -6,7 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from ...cases.problem import Problem
+from ...cases.derived.problem import Problem
 from ...solver.builtin.solve import solve_by_component
 from ...solver.fem.solution import IllConditionedError, NotConvergedError, SolverError, UndeterminedError
 from ...solver.meshes.elements import Element

@@ -6,7 +6,7 @@ from typing import Self
 
 from ...cases.names import DOMAINS
 from ...solver.limits import MAX_CELLS, estimated_cells
-from ...solver.meshes.domains import volume_of
+from ...solver.meshing.domains import volume_of
 from ..studies.levels import Step
 from .ladder import Ladder
 

@@ -5,9 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from ...cases.derived.system import system_of
 from ...cases.formulas.field import depends_on, is_zero
 from ...cases.formulas.grammar import COORDINATES
-from ...cases.system import system_of
 from ...solver.meshes.geometry import patches
 from ...solver.meshes.mesh import Mesh
 from .linearised import Linearised, largest

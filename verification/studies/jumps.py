@@ -9,11 +9,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 from sympy.core.relational import Relational
 
+from ...cases.derived.problem import exact_fluxes, exact_solutions
+from ...cases.derived.system import system_of
 from ...cases.formulas.calculus import Jet
 from ...cases.formulas.field import Field
 from ...cases.formulas.grammar import COORDINATES, TIME, spelt
-from ...cases.problem import exact_fluxes, exact_solutions
-from ...cases.system import system_of
 from ...cases.values import CaseError
 from .linearised import Linearised, largest
 from .study import Study

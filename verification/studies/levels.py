@@ -5,19 +5,19 @@ from dataclasses import dataclass, replace
 from functools import lru_cache
 from pathlib import Path
 
+from ...cases.derived.problem import check_solvable
 from ...cases.errors import InputError
 from ...cases.formulas.field import Field
 from ...cases.loading import located, resolve
 from ...cases.names import DOMAINS
-from ...cases.problem import check_solvable
 from ...cases.sections import step_at
 from ...cases.values import CaseError
 from ...solver.formats.mesh_files import read_mesh
 from ...solver.limits import check_cells, check_memory, estimated_cells, estimated_memory
-from ...solver.meshes.domains import generate_mesh, volume_of
 from ...solver.meshes.elements import check_built_in
 from ...solver.meshes.mesh import Mesh
 from ...solver.meshes.refinement import refine_mesh
+from ...solver.meshing.domains import generate_mesh, volume_of
 from ..measures import L2
 from ..record import Level
 from ..refinements import IN_DEGREE, IN_SPACE, IN_TIME

@@ -4,11 +4,11 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from ...cases.derived.system import System
 from ...cases.formulas.calculus import Jet
 from ...cases.formulas.field import evaluate
 from ...cases.formulas.grammar import Expr
 from ...cases.formulas.slots import Slot
-from ...cases.system import System
 
 
 class Linearised:

@@ -4,9 +4,9 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from ...cases.derived.problem import Problem, has_coefficients, left_sides
+from ...cases.derived.system import System, system_of
 from ...cases.formulas.calculus import Jet
-from ...cases.problem import Problem, has_coefficients, left_sides
-from ...cases.system import System, system_of
 from ...cases.values import CaseError
 from ...solver.fem.weak_form import weak_form
 from ...solver.meshes.corners import corner_near

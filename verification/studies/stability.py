@@ -7,10 +7,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ...cases.derived.problem import Problem, exact_derivative, left_sides
 from ...cases.formulas.calculus import Jet
 from ...cases.formulas.field import State, evaluate
 from ...cases.formulas.slots import Slot
-from ...cases.problem import Problem, exact_derivative, left_sides
 from ...solver.fem.coefficients import shaped
 from ...solver.fem.weak_form import weak_form
 from ...solver.meshes.geometry import Patch, patches

@@ -12,12 +12,12 @@ from typing import Any
 import numpy as np
 
 from ...cases.case import Case, check_values, exact_formulas
+from ...cases.derived.problem import Problem, derive_problem, exact_solutions, known_solutions
 from ...cases.errors import InputError, suggestion
 from ...cases.formulas.field import Field, substitute
 from ...cases.formulas.grammar import TIME
 from ...cases.loading import FLAGS, load_case, located, overridden, shown
 from ...cases.names import CATALOGUE
-from ...cases.problem import Problem, derive_problem, exact_solutions, known_solutions
 from ...cases.sections import OPTIONS
 from ...cases.values import to_formula
 from ...solver.meshes.elements import HIGHEST_DEGREE, Element

@@ -3,11 +3,11 @@
 import math
 from dataclasses import dataclass
 
+from ...cases.derived.problem import scheme_weight
+from ...cases.derived.system import system_of
 from ...cases.errors import suggestion
 from ...cases.loading import located
-from ...cases.problem import scheme_weight
 from ...cases.sections import step_at
-from ...cases.system import system_of
 from ...cases.values import CaseError
 from ..measures import H1, NORMS, Norm
 from ..record import Level

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...cases.problem import Problem
-from ...cases.system import system_of
+from ...cases.derived.problem import Problem
+from ...cases.derived.system import system_of
 from ...solver.fem.solution import Solution
 from ...solver.meshes.mesh import Mesh, grid_lines
 from ..measures import ITERATION, L2, LINF

@@ -12,7 +12,7 @@ from ...cases.case import Case
 from ...cases.errors import InputError
 from ...solver.fem.solution import SolverError
 from ...solver.meshes.mesh import Mesh
-from ..studies.admissibility import check_study
+from ..checks.admissibility import check_study
 from ..studies.levels import Recipe, Step, check_size, steps
 from ..studies.study import Study, plan
 from .blind_spots import BlindSpot, blind_spots, dirichlet_sides, is_auditable, is_axis, label_of, unexercised

@@ -8,11 +8,11 @@ from typing import Literal
 import numpy as np
 import pydantic
 
+from ...cases.derived.problem import Problem, exact_solutions
+from ...cases.derived.system import system_of
 from ...cases.formulas.field import Field, depends_on, is_zero, substitute
 from ...cases.formulas.grammar import COORDINATES, TIME
 from ...cases.formulas.slots import slots_in
-from ...cases.problem import Problem, exact_solutions
-from ...cases.system import system_of
 from ...cases.values import to_formula
 from ...solver.fem.components import components_of
 from ...solver.meshes.geometry import patches

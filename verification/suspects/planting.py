@@ -2,8 +2,8 @@
 
 from dataclasses import replace
 
+from ...cases.derived.problem import FieldData, Problem, with_data
 from ...cases.formulas.field import Field
-from ...cases.problem import FieldData, Problem, with_data
 from ...cases.values import to_formula
 from ...solver.meshes.mesh import Mesh
 from ..studies.study import Study

@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ...cases.derived.problem import Problem
 from ...cases.formulas.field import Field, gradient
-from ...cases.problem import Problem
 from ...solver.builtin.solve import solve_by_component
 from ...solver.fem.components import components_of, weighted
 from ...solver.fem.solution import Solution

@@ -9,14 +9,14 @@ from functools import cached_property
 
 import sympy
 
+from ...cases.derived.problem import Problem, left_sides
+from ...cases.derived.second_order import by_parts
+from ...cases.derived.system import Balance, System, system_of
 from ...cases.errors import InputError
 from ...cases.formulas.calculus import Jet
 from ...cases.formulas.field import Field, substitute
 from ...cases.formulas.grammar import COORDINATES, Expr, symbol
 from ...cases.formulas.slots import Slot, slots_in, summands
-from ...cases.problem import Problem, left_sides
-from ...cases.second_order import by_parts
-from ...cases.system import Balance, System, system_of
 from ..studies.study import Study
 from .written_terms import FACTOR, Written, written_terms
 

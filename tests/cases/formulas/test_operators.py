@@ -6,7 +6,7 @@ from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 
 from femverify.cases import Case, InputError
-from femverify.cases.problem import derive_problem, exact_solutions
+from femverify.cases.derived.problem import derive_problem, exact_solutions
 
 POINT = (0.43, 0.71, 0.29)
 

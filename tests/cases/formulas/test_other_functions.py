@@ -14,7 +14,7 @@ from languages import INPUT_FILES, parsed, ufl_point, values_in
 from femverify.cases.errors import InputError
 from femverify.cases.formulas.field import Absent, Field
 from femverify.cases.formulas.grammar import COORDINATES, parse, symbol
-from femverify.cases.formulas.printing import expression_code, source_code
+from femverify.cases.languages.printing import expression_code, source_code
 
 X, Y, _ = COORDINATES
 POINTS = [(-0.5, 0.3), (0.0, 0.6), (0.25, 0.0), (0.75, 0.9), (1.5, -0.2)]

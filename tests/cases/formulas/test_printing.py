@@ -11,8 +11,8 @@ import sympy
 from conftest import study_of
 
 from femverify.cases.formulas.grammar import COORDINATES, TIME, parse, symbol
-from femverify.cases.formulas.printing import LANGUAGES, expression_code, source_code
-from femverify.cases.named_formulas import named_formulas
+from femverify.cases.languages.named_formulas import named_formulas
+from femverify.cases.languages.printing import LANGUAGES, expression_code, source_code
 from femverify.solver import generate_mesh
 
 X, Y, _ = COORDINATES

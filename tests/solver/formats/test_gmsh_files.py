@@ -6,8 +6,8 @@ from femverify.solver import read_mesh
 from femverify.solver.formats.gmsh_views import read_views
 from femverify.solver.formats.mesh_files import read_raw
 from femverify.solver.meshes.geometry import measures
-from femverify.solver.meshes.gmsh_session import gmsh_session
 from femverify.solver.meshes.raw_mesh import mesh_of
+from femverify.solver.meshing.gmsh_session import gmsh_session
 
 pytestmark = pytest.mark.usefixtures("forked_isolation")
 VIEWS = """// two times

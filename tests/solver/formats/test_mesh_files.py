@@ -12,8 +12,8 @@ from femverify.solver import describe_mesh, generate_mesh, read_mesh, refine_mes
 from femverify.solver.formats.mesh_export import write_mesh
 from femverify.solver.formats.text_meshes import read_freefem
 from femverify.solver.meshes.geometry import measures
-from femverify.solver.meshes.gmsh_session import gmsh_session
 from femverify.solver.meshes.raw_mesh import mesh_of
+from femverify.solver.meshing.gmsh_session import gmsh_session
 from femverify.verification import run
 
 EXPECTED = SHARED / "meshes" / "expected.tsv"

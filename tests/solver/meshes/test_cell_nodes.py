@@ -12,11 +12,11 @@ from femverify.solver.formats.gmsh_views import read_views
 from femverify.solver.meshes.cell_nodes import _families, vtk_nodes
 from femverify.solver.meshes.elements import lagrange
 from femverify.solver.meshes.geometry import measures
-from femverify.solver.meshes.gmsh_model import extract, with_triangles
-from femverify.solver.meshes.gmsh_session import gmsh_session
 from femverify.solver.meshes.raw_mesh import RawMesh, mesh_of
 from femverify.solver.meshes.refinement import refine_mesh
 from femverify.solver.meshes.shapes import SHAPES
+from femverify.solver.meshing.gmsh_model import extract, with_triangles
+from femverify.solver.meshing.gmsh_session import gmsh_session
 
 SOLIDS = ["triangle", "quadrilateral", "tetrahedron", "hexahedron"]
 

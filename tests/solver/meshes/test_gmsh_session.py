@@ -4,7 +4,7 @@ import pytest
 
 from femverify.cases import InputError
 from femverify.solver import generate_mesh
-from femverify.solver.meshes import gmsh_session
+from femverify.solver.meshing import gmsh_session
 
 
 def test_a_gmsh_that_the_caller_has_open_is_left_as_it_was():

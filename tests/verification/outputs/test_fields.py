@@ -10,8 +10,8 @@ from conftest import grid
 from femverify.cases import Case, InputError
 from femverify.solver import SolverError, generate_mesh
 from femverify.solver.fem.space import lagrange_space
-from femverify.solver.meshes.gmsh_session import gmsh_session
 from femverify.solver.meshes.raw_mesh import RawMesh
+from femverify.solver.meshing.gmsh_session import gmsh_session
 from femverify.verification import run
 from femverify.verification.controls.layout_rules import are_remeshed
 from femverify.verification.errors.measuring import measure

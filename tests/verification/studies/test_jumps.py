@@ -3,7 +3,7 @@
 import pytest
 
 from femverify.cases import Case, InputError
-from femverify.verification.studies.admissibility import check_study
+from femverify.verification.checks.admissibility import check_study
 from femverify.verification.studies.levels import steps
 from femverify.verification.studies.study import plan
 

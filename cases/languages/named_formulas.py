@@ -7,11 +7,11 @@ from collections.abc import Iterable, Iterator, Mapping
 
 import numpy as np
 
-from .case import Case
-from .conditions import Condition
-from .formulas.field import Field, gradient, is_zero
-from .formulas.grammar import Expr
-from .problem import FieldData, Problem, has_coefficients
+from ..case import Case
+from ..derived.conditions import Condition
+from ..derived.problem import FieldData, Problem, has_coefficients
+from ..formulas.field import Field, gradient, is_zero
+from ..formulas.grammar import Expr
 
 _MAX_SIDE_NAME, _MAX_SUFFIX = 40, 5
 """These leave room for the prefix within the 63 characters that Fortran allows a name."""

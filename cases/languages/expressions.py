@@ -5,8 +5,8 @@ from typing import Any
 
 import sympy
 
-from .grammar import Expr, symbol
-from .statements import Where
+from ..formulas.grammar import Expr, symbol
+from ..formulas.statements import Where
 
 Method = Callable[..., str]
 

@@ -7,17 +7,17 @@ from dataclasses import dataclass
 
 import sympy
 
-from .case import Case, formulas
+from ..case import Case, formulas
+from ..formulas.calculus import Jet
+from ..formulas.field import Absent, Field, is_zero
+from ..formulas.grammar import COORDINATES, GRADIENT, TIME, Expr
+from ..names import DOMAINS
+from ..sections import Equation
+from ..values import CaseError
 from .conditions import Condition, NamedSide, conditions_of
-from .formulas.calculus import Jet
-from .formulas.field import Absent, Field, is_zero
-from .formulas.grammar import COORDINATES, GRADIENT, TIME, Expr
-from .names import DOMAINS
 from .scalar_form import Linearisation, coefficients_of, why_not_scalar
 from .second_order import LeftSide, first_order_balances, has_flux, in_slots, why_not_second_order
-from .sections import Equation
 from .system import System, system_of
-from .values import CaseError
 
 _SCHEME_WEIGHTS = {
     "explicit-euler": 0,

@@ -8,11 +8,11 @@ from functools import partial
 import sympy
 
 from ..errors import InputError
+from ..formulas.grammar import COORDINATES, GRADIENT, NORMAL, TIME, UNKNOWN, VARIABLES, Expr
+from ..formulas.statements import Assignment, Statement, Where, body_of, with_plain_branches
+from ..formulas.substitutes import MissingFunctionError, with_functions
 from . import expressions, identifiers, input_files
-from .grammar import COORDINATES, GRADIENT, NORMAL, TIME, UNKNOWN, VARIABLES, Expr
 from .identifiers import Naming
-from .statements import Assignment, Statement, Where, body_of, with_plain_branches
-from .substitutes import MissingFunctionError, with_functions
 
 Printer = Callable[[Expr], str]
 _FORTRAN_WIDTH = 100

@@ -11,11 +11,11 @@ import numpy as np
 from ...cases.errors import InputError, suggestion
 from ...cases.names import BOXES, CELL_KINDS, DOMAINS
 from ..limits import check_cells, estimated_cells
-from .building import Group, box_groups
+from ..meshes.building import Group, box_groups
+from ..meshes.mesh import Mesh
+from ..meshes.raw_mesh import check_coordinates, mesh_of
 from .gmsh_model import extract, generate, with_triangles
 from .gmsh_session import gmsh_session
-from .mesh import Mesh
-from .raw_mesh import check_coordinates, mesh_of
 
 Bounds = Sequence[Sequence[float]]
 _FIXED_VOLUMES = {"lshape": 3, "disk": math.pi, "ball": 4 * math.pi / 3}

@@ -3,10 +3,7 @@
 import numpy as np
 import sympy
 
-from ...cases.formulas.field import Field, evaluate, gradient, is_zero, substitute
-from ...cases.formulas.grammar import COORDINATES, GRADIENT, TIME, UNKNOWN, Expr
-from ...cases.loading import located
-from ...cases.problem import (
+from ...cases.derived.problem import (
     Problem,
     check_solvable,
     exact_solution,
@@ -14,6 +11,9 @@ from ...cases.problem import (
     has_coefficients,
     is_unanchored,
 )
+from ...cases.formulas.field import Field, evaluate, gradient, is_zero, substitute
+from ...cases.formulas.grammar import COORDINATES, GRADIENT, TIME, UNKNOWN, Expr
+from ...cases.loading import located
 from ...cases.sections import DATA, Equation
 from ...cases.values import CaseError, Place, to_formula
 from ...solver.fem.coefficients import on_patch
@@ -21,10 +21,10 @@ from ...solver.fem.weak_form import weak_form
 from ...solver.meshes.geometry import Patch, cell_patches, patches
 from ...solver.meshes.mesh import Mesh
 from ...solver.meshes.shapes import lattice
-from .field_scales import field_scales, points_inside
-from .jumps import check_jumps
-from .obstacles import check_well_posed, place_of
-from .study import Study
+from ..studies.field_scales import field_scales, points_inside
+from ..studies.jumps import check_jumps
+from ..studies.obstacles import check_well_posed, place_of
+from ..studies.study import Study
 
 _DECAYED = 1e-6
 """A solution that has fallen to this share of its initial size is lost in the round-off of the early steps."""

@@ -10,9 +10,9 @@ import sympy
 from sympy.printing.str import StrPrinter
 
 from ..errors import InputError
-from .grammar import COORDINATES, Expr
-from .statements import Assignment, Statement, Where, body_of, rebuilt
-from .substitutes import MissingFunctionError, with_functions
+from ..formulas.grammar import COORDINATES, Expr
+from ..formulas.statements import Assignment, Statement, Where, body_of, rebuilt
+from ..formulas.substitutes import MissingFunctionError, with_functions
 
 EVERYWHERE = ("sin", "cos", "tan", "asin", "acos", "atan", "atan2", "sinh", "cosh", "tanh", "exp", "log")
 """Not asinh: that of muParser and of fparser is infinite for large negative numbers."""

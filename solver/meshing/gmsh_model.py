@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 
 from ...cases.errors import InputError
-from .building import Group
+from ..meshes.building import Group
+from ..meshes.mesh import first_least
+from ..meshes.raw_mesh import RawMesh
+from ..meshes.shapes import SHAPES, Shape
+from ..meshes.topology import locality_order, row_keys
 from .gmsh_session import HXT, gmsh_options
-from .mesh import first_least
-from .raw_mesh import RawMesh
-from .shapes import SHAPES, Shape
-from .topology import locality_order, row_keys
 
 _SHAPES = {(shape.dim, len(shape.vertices)): shape for shape in SHAPES.values()}
 _ALL_TENSOR_CELLS = {2: 1, 3: 2}

@@ -9,14 +9,14 @@ from functools import lru_cache
 import sympy
 from sympy.core.relational import Relational
 
-from .case import Case, given_data, place_of_key, written_equation, written_source
-from .errors import InputError
-from .formulas.calculus import HOOP, Calculus, Jet, Tensor, tensor
-from .formulas.field import Field
-from .formulas.grammar import GRADIENT, IDENTITY, UNKNOWN, VECTOR, Expr, applied, operator_of, symbol
-from .formulas.operators import identity
-from .formulas.tensors import Evaluator
-from .values import CaseError, Place
+from ..case import Case, given_data, place_of_key, written_equation, written_source
+from ..errors import InputError
+from ..formulas.calculus import HOOP, Calculus, Jet, Tensor, tensor
+from ..formulas.field import Field
+from ..formulas.grammar import GRADIENT, IDENTITY, UNKNOWN, VECTOR, Expr, applied, operator_of, symbol
+from ..formulas.operators import identity
+from ..formulas.tensors import Evaluator
+from ..values import CaseError, Place
 
 RELEASED_JETS = {Jet("u"): UNKNOWN} | {Jet("u", by=x): own for x, own in zip("xyz", GRADIENT, strict=True)}
 """The symbols u, ux, uy and uz, which the formulas of a field at the top level may use."""

@@ -6,12 +6,12 @@ from typing import Protocol
 
 import sympy
 
-from .errors import suggestion
-from .formulas.field import Field
-from .formulas.grammar import COORDINATES, NORMAL, where
-from .sections import Kind, SideRule
+from ..errors import suggestion
+from ..formulas.field import Field
+from ..formulas.grammar import COORDINATES, NORMAL, where
+from ..sections import Kind, SideRule
+from ..values import CaseError, Place
 from .system import System
-from .values import CaseError, Place
 
 
 class NamedSide(Protocol):

@@ -6,7 +6,7 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from .grammar import FUNCTIONS, VARIABLES, Expr, symbol
+from ..formulas.grammar import FUNCTIONS, VARIABLES, Expr, symbol
 
 # Users' programs rely on the names that they get. A word added here renames a parameter in every language, so one
 # that only some languages reserve belongs to their `Naming`.

@@ -6,11 +6,11 @@ from typing import Any
 
 import sympy
 
-from .case import Case
-from .formulas.calculus import Jet
-from .formulas.field import Field
-from .formulas.grammar import GRADIENT, UNKNOWN, Expr
-from .sections import Equation
+from ..case import Case
+from ..formulas.calculus import Jet
+from ..formulas.field import Field
+from ..formulas.grammar import GRADIENT, UNKNOWN, Expr
+from ..sections import Equation
 from .system import RELEASED_JETS, System
 
 

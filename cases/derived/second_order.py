@@ -7,11 +7,11 @@ from functools import lru_cache
 import numpy as np
 import sympy
 
-from .case import Case
-from .formulas.calculus import Jet
-from .formulas.field import Field
-from .formulas.grammar import COORDINATES, Expr
-from .formulas.slots import Slot
+from ..case import Case
+from ..formulas.calculus import Jet
+from ..formulas.field import Field
+from ..formulas.grammar import COORDINATES, Expr
+from ..formulas.slots import Slot
 from .system import Balance, System
 
 _HIGHEST_IN_TIME = 2

@@ -1,0 +1,1 @@
+"""A problem's formulas as source code, in each language of `derive`."""

@@ -1,0 +1,1 @@
+"""Making meshes with gmsh."""
