@@ -127,10 +127,10 @@ def finished(campaign: Campaign, shrink_seconds: float | None, vary: Sequence[st
             from .experiments.shrinking import shrink_all  # slow to load
 
             shrink_all(campaign, by_study, shrink_seconds)
-        for study, result in by_study.items() if exploration else ():
-            assert exploration
-            for variant in exploration.around(campaign, study, result):
-                variants[study].append(variant)
+        if exploration:
+            for study, result in by_study.items():
+                for variant in exploration.around(campaign, study, result):
+                    variants[study].append(variant)
     except (Exception, KeyboardInterrupt) as error:
         vars(error)["results"] = so_far()
         raise

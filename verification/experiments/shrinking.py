@@ -128,9 +128,9 @@ class _Search:
     def _simplify(self, changes: Simplification) -> None:
         """After each change that is kept, the others are made anew from the simpler draft."""
         seen = {own.words for own in self.now.needed}
-        while change := next((own for own in self._changes(changes) if own.words not in seen), None):
+        while untried := [own for own in self._changes(changes) if own.words not in seen]:
+            now, change, before = self.now, untried[0], {own.words for own in untried}
             seen.add(change.words)
-            now, before = self.now, {own.words for own in self._changes(changes)}
             status = self._without(change)
             if status.ok:
                 self.history[-1] = replace(now, needed=(*now.needed, change))
