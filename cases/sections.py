@@ -58,6 +58,7 @@ class Kind(StrEnum):
     NEUMANN = "neumann"
     ROBIN = "robin"
     SLIP = "slip"
+    PERIODIC = "periodic"
 
     def __repr__(self) -> str:
         return repr(self.value)
@@ -71,6 +72,11 @@ class Kind(StrEnum):
     def is_natural(self) -> bool:
         """Whether it gives the flux of every component."""
         return self in (Kind.NEUMANN, Kind.ROBIN)
+
+    @property
+    def has_data(self) -> bool:
+        """A periodic side has none: the domain goes on at the opposite one."""
+        return self is not Kind.PERIODIC
 
     @property
     def has_coefficient(self) -> bool:

@@ -6,11 +6,13 @@ from typing import Protocol
 
 import sympy
 
+from ..case import Case
 from ..errors import suggestion
 from ..formulas.field import Field
 from ..formulas.grammar import COORDINATES, NORMAL, where
 from ..sections import Kind, SideRule
 from ..values import CaseError, Place
+from .joins import DEFAULT, joins_of, opposite_in_box
 from .system import System
 
 
@@ -24,6 +26,9 @@ class NamedSide(Protocol):
     @property
     def normal(self) -> tuple[float, ...] | None: ...
 
+    @property
+    def opposite(self) -> str | None: ...
+
 
 @dataclass(frozen=True)
 class Condition:
@@ -31,7 +36,7 @@ class Condition:
 
     F is the flux of the equation −div F + S, such as diffusion ∇u or a stress. On a slip side, `component` of `value`
     is that of u, and the others are those of F·n. On a side that is not flat, a Neumann or Robin `value` takes the
-    outward unit normal as `normal=`.
+    outward unit normal as `normal=`. A periodic side has no data, and its `value` is zero.
     """
 
     kind: Kind
@@ -46,18 +51,35 @@ class Condition:
         """Whether that component of `value` is the field's own value."""
         return self.kind.fixes_all or component == self.component
 
+    def gives_flux(self, component: int) -> bool:
+        """Whether that component of `value` is F·n + robin u."""
+        return self.kind.has_data and not self.fixes(component)
+
 
 def conditions_of(
-    system: System, name: str, rules: Mapping[str, SideRule], sides: Sequence[NamedSide], field: Callable[..., Field]
+    case: Case, system: System, name: str, sides: Sequence[NamedSide], field: Callable[..., Field]
 ) -> dict[str, Condition]:
     """The condition on each side, for the field `name`."""
-    keys = rule_keys(rules, sides, system.place(name, "boundary"))
-    conditions = {}
+    rules, joined = case.unknowns[name].boundary, joined_sides(case, sides)
+    keys, conditions = rule_keys(rules, sides, system.place(name, "boundary")), {}
     for side in sides:
-        key = keys.get(side.name)
-        rule = SideRule(kind=Kind.DIRICHLET) if key is None else rules[key]
-        conditions[side.name] = _condition(system, name, side, rule, system.place(name, "boundary", key or ""), field)
+        key = keys.get(side.name, DEFAULT)
+        rule, place = rules.get(key), system.place(name, "boundary", key)
+        if side.name in joined:
+            if rule and rule.kind.has_data and key.lower() != DEFAULT:
+                raise CaseError(place, "this side or its opposite is periodic, which joins both for every field")
+            rule = SideRule(kind=Kind.PERIODIC)
+        elif rule is None or not rule.kind.has_data:
+            rule = SideRule(kind=Kind.DIRICHLET)
+        conditions[side.name] = _condition(system, name, side, rule, place, field)
     return conditions
+
+
+def joined_sides(case: Case, sides: Sequence[NamedSide]) -> set[str]:
+    """Those that the case calls periodic, and their opposites. The mesh of a stored solution has no pairs."""
+    joins = joins_of(case)
+    named = [side for side in sides if joins.includes(side.labels)]
+    return {name for side in named for name in (side.name, side.opposite or opposite_in_box(side.name)) if name}
 
 
 def rule_keys(rules: Mapping[str, SideRule], sides: Sequence[NamedSide], place: Place) -> dict[str, str]:
@@ -66,7 +88,7 @@ def rule_keys(rules: Mapping[str, SideRule], sides: Sequence[NamedSide], place: 
     defaults: dict[str, str] = {}
     chosen: dict[str, str] = {}
     for key, rule in rules.items():
-        if key.lower() == "default":
+        if key.lower() == DEFAULT:
             defaults = {side.name: key for side in sides}
             continue
         meant = {key} if key in labels else {label for label in labels if label.casefold() == key.casefold()}
@@ -89,6 +111,8 @@ def _condition(
     if rule.kind.fixes_all:
         values = exact if rule.dirichlet is None else system.datum(name, rule.dirichlet, place)
         return Condition(rule.kind, field(values, *shape), field([sympy.S.Zero]))
+    if not rule.kind.has_data:
+        return Condition(rule.kind, field([sympy.S.Zero] * len(exact), *shape), field([sympy.S.Zero]))
     if not system.has_flux(name):
         cause = f"prescribes F·n, but the equation of {name} has no flux F: no div or laplacian of a derivative"
         raise CaseError(place, cause)

@@ -109,6 +109,10 @@ def left_sides(problem: Problem) -> tuple[LeftSide, ...]:
     return problem._left_sides
 
 
+def periodic_sides(problem: Problem) -> list[str]:
+    return [side for side, own in next(iter(problem.fields.values())).boundary.items() if not own.kind.has_data]
+
+
 def is_unanchored(problem: Problem) -> bool:
     """Whether no side, reaction or initial value fixes the level of u, in a problem that `has_coefficients`."""
     free = all(not c.kind.fixes_all and is_zero(c.robin) for c in problem.boundary.values())
@@ -233,7 +237,7 @@ def derive_problem(
     """The sources and the boundary and initial data under which the exact solutions solve the equations."""
     system, options = _checked_system(case, dim), options or {}
     field = system.field_maker(parameters)
-    boundaries = {name: conditions_of(system, name, t.boundary, sides, field) for name, t in case.unknowns.items()}
+    boundaries = {name: conditions_of(case, system, name, sides, field) for name in case.unknowns}
     fields = {name: _field_data(case, system, name, boundaries, parameters) for name in case.unknowns}
 
     by_field = Absent.because(f'with the fields {", ".join(fields)}, each has its own, as in problem.fields["NAME"]')
@@ -330,7 +334,8 @@ def _data_bind(case: Case, system: System, name: str) -> bool:
     """
     own_jets = system.calculus.jets_in(balance.whole for balance in system.equations.get(name, ()))
     second_order = system.has_flux(name) or any(jet.name == name and jet.space_order > 1 for jet in own_jets)
-    return second_order or bool(case.unknowns[name].boundary) or len(system.equations) == 1
+    is_asked = any(rule.kind.has_data for rule in case.unknowns[name].boundary.values())
+    return second_order or is_asked or len(system.equations) == 1
 
 
 def _free_components(
@@ -354,7 +359,7 @@ def _free_components(
             watched.append(balance.whole)
             for condition in boundaries[other].values():
                 # The part of the flux that crosses a slip side along another axis is not prescribed.
-                if not condition.fixes(component):
+                if condition.gives_flux(component):
                     across = condition.component
                     watched += balance.flux if across is None else [balance.flux[across]]
     # With the parameters put in, a reaction of β = 0 is none.

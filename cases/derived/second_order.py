@@ -12,6 +12,7 @@ from ..formulas.calculus import Jet
 from ..formulas.field import Field
 from ..formulas.grammar import COORDINATES, Expr
 from ..formulas.slots import Slot
+from ..sections import Kind
 from .system import Balance, System
 
 _HIGHEST_IN_TIME = 2
@@ -65,8 +66,8 @@ def _components(system: System) -> list[Jet]:
 
 
 def _fixed_all_around(case: Case) -> frozenset[str]:
-    unknowns = case.unknowns.items()
-    return frozenset(name for name, table in unknowns if all(rule.kind.fixes_all for rule in table.boundary.values()))
+    unknowns, no_flux = case.unknowns.items(), (Kind.DIRICHLET, Kind.PERIODIC)
+    return frozenset(name for name, table in unknowns if all(rule.kind in no_flux for rule in table.boundary.values()))
 
 
 @lru_cache(maxsize=64)

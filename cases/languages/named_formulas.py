@@ -53,7 +53,7 @@ def _at_top_level(problem: Problem, exact: dict[str, Field]) -> dict[str, Expr]:
     (data,) = problem.fields.values()
     fields = {"source": problem.source} if data.source else {}
     fields |= _coefficients(problem)
-    for side, condition in problem.boundary.items():
+    for side, condition in _with_data(problem.boundary):
         values = {condition.kind.value: condition.value}
         if condition.kind.has_coefficient:
             values["robin_coefficient"] = condition.robin
@@ -67,13 +67,17 @@ def _of_field(stem: str, data: FieldData, exact: dict[str, Field]) -> Iterator[N
     if data.source:
         yield from _entries(f"source_{stem}", data.source)
     taken: list[str] = []
-    for side, condition in data.boundary.items():
+    for side, condition in _with_data(data.boundary):
         name = _free_name(side, [stem], taken)
         taken.append(f"{stem}_{name}")
         yield from _on_side(stem, name, condition)
     fields = _initial_values(data) | exact
     for prefix, field in fields.items():
         yield from _entries(f"{prefix}_{stem}", field)
+
+
+def _with_data(boundary: Mapping[str, Condition]) -> list[tuple[str, Condition]]:
+    return [(side, condition) for side, condition in boundary.items() if condition.kind.has_data]
 
 
 def _on_side(stem: str, side: str, condition: Condition) -> Iterator[Named]:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.sparse as sp
 
-from ..fem.space import Space
+from ..fem.space import Space, lagrange_space
 from ..meshes.elements import lagrange
 from .krylov import Operator
 
@@ -92,8 +92,8 @@ def _coarse_space(A: sp.csr_array, modes: Modes | None, strength: float) -> tupl
 def vertex_functions(space: Space) -> sp.csr_array:
     """The matrix (unknown, vertex) that writes the functions of degree 1 in the space."""
     rows, columns, values = [], [], []
-    done = np.zeros(space.size, dtype=bool)
-    for index, (block, dofs) in enumerate(zip(space.mesh.blocks, space.dofs, strict=True)):
+    done, linear = np.zeros(space.size, dtype=bool), lagrange_space(space.mesh, 1)
+    for index, (block, dofs, corners) in enumerate(zip(space.mesh.blocks, space.dofs, linear.dofs, strict=True)):
         weights = lagrange(block.shape, 1).at(space.basis(index).nodes)[0].round(12)
         # Each unknown takes its row from one of the cells that hold it, its home.
         home = np.full(space.size, -1)
@@ -103,10 +103,10 @@ def vertex_functions(space: Space) -> sp.csr_array:
         node, cell = np.divmod(home[own], dofs.shape[1])
         row, vertex = np.nonzero(weights.T[node])
         rows.append(own[row])
-        columns.append(block.vertices[cell[row], vertex])
+        columns.append(corners[vertex, cell[row]])
         values.append(weights[vertex, node[row]])
     index = (np.concatenate(rows).astype(np.int32), np.concatenate(columns).astype(np.int32))
-    return sp.csr_array((np.concatenate(values), index), shape=(space.size, len(space.mesh.points)))
+    return sp.csr_array((np.concatenate(values), index), shape=(space.size, linear.size))
 
 
 def preconditioner(
@@ -137,7 +137,8 @@ def preconditioner(
 
 
 def _free_vertices(space: Space, fixed: np.ndarray) -> np.ndarray:
-    free = np.zeros(len(space.mesh.points), dtype=bool)
-    for block, dofs in zip(space.mesh.blocks, space.dofs, strict=True):
-        free[block.vertices.T] = ~fixed[dofs[: len(block.shape.vertices)]]
+    linear = lagrange_space(space.mesh, 1)
+    free = np.zeros(linear.size, dtype=bool)
+    for corners, dofs in zip(linear.dofs, space.dofs, strict=True):
+        free[corners] = ~fixed[dofs[: len(corners)]]
     return free

@@ -8,7 +8,7 @@ from functools import cached_property, lru_cache, partial
 import numpy as np
 import sympy
 
-from ...cases.derived.problem import Problem
+from ...cases.derived.problem import Problem, periodic_sides
 from ...cases.formulas.field import Field
 from ..algebra.method_choice import linear_system
 from ..fem import forms
@@ -19,11 +19,13 @@ from ..fem.space import lagrange_space
 from ..fem.weak_form import Term, WeakForm, weak_form
 from ..meshes.geometry import measures
 from ..meshes.mesh import Mesh
+from ..meshes.periodic import wrapped
 
 
 def discretise(problem: Problem, mesh: Mesh, degrees: Sequence[int]) -> "Discretisation":
     """`degrees` has one for each field of the problem, or one for them all."""
     weak = weak_form(problem)
+    mesh = wrapped(mesh) if periodic_sides(problem) else mesh
     by_field = dict(zip(problem.fields, list(degrees) * len(problem.fields), strict=False))
     spaces = tuple(lagrange_space(mesh, by_field[unknown.name]) for unknown in weak.unknowns)
     counts = Counter(unknown.name for unknown in weak.unknowns)

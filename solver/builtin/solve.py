@@ -5,11 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from ...cases.derived.problem import Problem, left_sides
+from ...cases.derived.problem import Problem, left_sides, periodic_sides
 from ...cases.errors import InputError
 from ..fem.solution import Solution
+from ..fem.space import lagrange_space
 from ..meshes.elements import Element, check_built_in
 from ..meshes.mesh import Mesh
+from ..meshes.periodic import joined
 from .discretisation import discretise
 from .equations import Equations
 from .stepping import integrate
@@ -40,6 +42,8 @@ def solve_by_component(
         raise InputError("the built-in solver takes equations of second order in space, and in time a scheme")
     if len(parts) not in (1, len(problem.fields)):
         raise InputError(f"{element} needs one name for each field ({', '.join(problem.fields)}), or one for them all")
+    if lone := [name for name in periodic_sides(problem) if not mesh.sides[name].opposite]:
+        mesh = joined(mesh, lone)
     discrete = discretise(problem, mesh, [part.degree for part in parts])
     equations = Equations(discrete)
     if problem.time:
@@ -52,5 +56,16 @@ def solve_by_component(
         u[mean.rows] -= mean.weights @ u[mean.rows]
     fields: dict[str, list[Solution]] = {}
     for unknown, space, rows in zip(discrete.weak.unknowns, discrete.space.spaces, discrete.space.slices, strict=True):
-        fields.setdefault(unknown.name, []).append(Solution(space, u[rows], dict(equations.info)))
+        fields.setdefault(unknown.name, []).append(_on(mesh, Solution(space, u[rows], dict(equations.info))))
     return fields
+
+
+def _on(mesh: Mesh, function: Solution) -> Solution:
+    """With a value of its own at each node of two joined sides."""
+    if function.space.mesh is mesh:
+        return function
+    space = lagrange_space(mesh, function.space.degree)
+    values = np.empty(space.size)
+    for own, theirs in zip(space.dofs, function.space.dofs, strict=True):
+        values[own] = function.values[theirs]
+    return Solution(space, values, function.info)

@@ -8,6 +8,7 @@ from ..meshes.elements import Basis, lagrange
 from ..meshes.geometry import Patch, facet_groups, is_affine
 from ..meshes.mesh import Mesh
 from ..meshes.numbering import lagrange_nodes, node_positions
+from ..meshes.periodic import is_wrapped, shifts
 from ..meshes.shapes import Rule, quadrature
 
 
@@ -54,8 +55,26 @@ class Space:
 
 
 def lagrange_space(mesh: Mesh, degree: int) -> Space:
-    """The space of that degree on the mesh. For degree 1 the unknowns are numbered as the vertices are."""
-    return mesh.shared(("space", degree), lambda: Space(mesh, degree, *lagrange_nodes(mesh, degree)))
+    """The space of that degree on the mesh. For degree 1 the unknowns are its vertices, unless it is wrapped."""
+
+    def build() -> Space:
+        space = Space(mesh, degree, *lagrange_nodes(mesh, degree))
+        return _with_joined_nodes(space) if is_wrapped(mesh) else space
+
+    return mesh.shared(("space", degree), build)
+
+
+def _with_joined_nodes(space: Space) -> Space:
+    from scipy.spatial import KDTree  # slow to load
+
+    lowest, pairs = np.arange(space.size), []
+    for name, shift in shifts(space.mesh).items():
+        own, theirs = space.side_dofs(name), space.side_dofs(space.mesh.sides[name].opposite or "")
+        pairs.append((own, theirs[KDTree(space.points[theirs]).query(space.points[own] + shift)[1]]))
+    for own, images in pairs * len(pairs):  # a corner is joined through several sides
+        lowest[own] = np.minimum(lowest[own], lowest[images])
+    kept, numbers = np.unique(lowest, return_inverse=True)
+    return Space(space.mesh, space.degree, tuple(numbers[table] for table in space.dofs), space.points[kept])
 
 
 def broken_space(mesh: Mesh, degree: int) -> Space:

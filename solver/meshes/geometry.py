@@ -46,6 +46,10 @@ class Side:
     facets: np.ndarray
     owners: np.ndarray
     normal: tuple[float, ...] | None
+    opposite: str | None = None
+    """The name of the side to which a periodic one is joined."""
+    partners: np.ndarray | None = None
+    """For a periodic side, a row for each of its vertices: that vertex, and its image on the opposite side."""
 
 
 @dataclass(frozen=True, eq=False)

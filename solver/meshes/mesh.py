@@ -29,6 +29,7 @@ class Mesh(MeshCells):
     """The program that made the mesh for this run, with its version."""
     requested_h: float | None = None
     """The size that a study asked of gmsh."""
+    _wraps: bool = False
 
     def __post_init__(self) -> None:
         for array in (self.points, *(b.vertices for b in self.blocks), *(s.facets for s in self.sides.values())):

@@ -43,8 +43,12 @@ def generate_mesh(
     cells: str = "simplex",
     curved: bool = False,
     bounds: Bounds | None = None,
+    periodic: Sequence[int] = (),
 ) -> Mesh:
-    """A built-in domain in cells of about size `h`. The keywords are those under [mesh] in a case file."""
+    """A built-in domain in cells of about size `h`. The keywords are those under [mesh] in a case file.
+
+    A box has the same facets on both its sides across each `periodic` axis, counted from 0.
+    """
     for word, valid in ((domain, DOMAINS), (cells, CELL_KINDS)):
         if word not in valid:
             raise InputError(f'unknown word "{word}"; {suggestion(word, valid)}')
@@ -54,16 +58,16 @@ def generate_mesh(
     what = f"the {domain} at h = {h:g}"
     if domain not in BOXES:
         check_cells(estimated_cells(volume_of(domain), dim, h), what)
-        return _meshed(domain, h, structured, cells, curved, ())
+        return _meshed(domain, h, structured, cells, curved, (), ())
     box = np.array(bounds or [(0, 1)] * dim, dtype=float)
     _check_box(box, h, what)
     if _is_ordinary(box, h):
-        return _meshed(domain, h, structured, cells, curved, box.tolist())
+        return _meshed(domain, h, structured, cells, curved, box.tolist(), periodic)
     # The tolerances of gmsh and OpenCASCADE are absolute, so they get a box of size one at the origin.
     lengths = np.ptp(box, axis=1)
     size = _share(h, lengths.max())
     sides = [max(_share(length, lengths.max()), _THINNEST * min(size, 1)) for length in lengths]
-    mesh = _meshed(domain, size, structured, cells, curved, [(0, side) for side in sides])
+    mesh = _meshed(domain, size, structured, cells, curved, [(0, side) for side in sides], periodic)
     return Mesh(_stretched(mesh.points / sides, box), mesh.blocks, mesh.sides, mesh.generator)
 
 
@@ -99,12 +103,17 @@ def _stretched(points: np.ndarray, box: np.ndarray) -> np.ndarray:
     return np.where(points < 1 / 2, low + points * (high - low), high - (1 - points) * (high - low))
 
 
-def _meshed(domain: str, h: float, structured: bool, cells: str, curved: bool, bounds: Bounds) -> Mesh:
+def _meshed(
+    domain: str, h: float, structured: bool, cells: str, curved: bool, bounds: Bounds, periodic: Sequence[int]
+) -> Mesh:
     with gmsh_session({}) as gmsh:
         _add_domain(gmsh.model.occ, domain, bounds)
         gmsh.model.occ.synchronize()
         if structured:
             _make_transfinite(gmsh, h, cells)
+        elif len(bounds) > 1:
+            for axis in periodic:
+                _tie_faces(gmsh, bounds, axis)
         generate(gmsh, h, "simplex" if structured else cells, curved and domain in _ROUND)
         raw = extract(gmsh, generator=f"gmsh {gmsh.__version__}")
     if cells == "mixed" and not structured:
@@ -138,6 +147,14 @@ def _add_domain(occ: Any, domain: str, bounds: Bounds) -> None:
             occ.addDisk(0, 0, 0, 1, 1)
         case "ball":
             occ.addSphere(0, 0, 0, 1)
+
+
+def _tie_faces(gmsh: Any, bounds: Bounds, axis: int) -> None:
+    dim, (low, high) = len(bounds), bounds[axis]
+    faces = sorted(gmsh.model.getEntities(dim - 1), key=lambda face: gmsh.model.occ.getCenterOfMass(*face)[axis])
+    motion = np.eye(4)
+    motion[axis, 3] = high - low
+    gmsh.model.mesh.setPeriodic(dim - 1, [faces[-1][1]], [faces[0][1]], motion.ravel().tolist())
 
 
 def _make_transfinite(gmsh: Any, h: float, cells: str) -> None:

@@ -36,10 +36,15 @@ def generate(gmsh: Any, h: float | None, cells: str, curved: bool) -> None:
     if h:
         size = 2 * h if split else h
         options |= {"Mesh.MeshSizeMin": size, "Mesh.MeshSizeMax": size, "Mesh.MeshSizeFactor": 1}
+    # While it generates a mesh, gmsh cannot split the cells of periodic surfaces.
+    splits_after = split and dim == 3
     if split:
-        options["Mesh.SubdivisionAlgorithm"] = _ALL_TENSOR_CELLS[dim]
+        options["Mesh.SubdivisionAlgorithm"] = 0 if splits_after else _ALL_TENSOR_CELLS[dim]
     with gmsh_options(gmsh, options):
         gmsh.model.mesh.generate(dim)
+        if splits_after:
+            gmsh.option.setNumber("Mesh.SubdivisionAlgorithm", _ALL_TENSOR_CELLS[dim])
+            gmsh.model.mesh.refine()
         if curved:
             gmsh.model.mesh.setOrder(2)
 

@@ -25,6 +25,7 @@ from ..studies.field_scales import field_scales, points_inside
 from ..studies.jumps import check_jumps
 from ..studies.obstacles import check_well_posed, place_of
 from ..studies.study import Study
+from .periodicity import check_periodic
 
 _DECAYED = 1e-6
 """A solution that has fallen to this share of its initial size is lost in the round-off of the early steps."""
@@ -55,7 +56,7 @@ def check_study(study: Study, problem: Problem, mesh: Mesh, for_built_in: bool =
         must_be_unique = has_coefficients(problem) and (_is_a_table(study) or for_built_in)
         if must_be_unique and is_unanchored(problem) and not problem.up_to_constant:
             place = case.place(next(iter(problem.fields)), "boundary")
-            raise CaseError(place, "with Neumann sides alone, this equation has a whole family of solutions")
+            raise CaseError(place, "with no Dirichlet or Robin side, this equation has a whole family of solutions")
         inside = list(patches(mesh, 6 if mesh.cell_count < _SMALL_MESH else 1))
         for t in np.linspace(0, case.time.end, 4) if case.time else [0]:
             for name in problem.fields:
@@ -63,6 +64,7 @@ def check_study(study: Study, problem: Problem, mesh: Mesh, for_built_in: bool =
                     _check_field(study, problem, name, mesh, inside, float(t), scales.get(name, 0))
                 else:
                     _check_data(study, problem, name, mesh, inside, float(t))
+        check_periodic(study, mesh)
         if known:
             check_jumps(study, x)
         if for_built_in:

@@ -47,6 +47,8 @@ def sudden_start(problem: Problem, mesh: Mesh) -> str:
         if data.initial is None or data.source is None:
             continue
         for side, condition in data.boundary.items():
+            if not condition.kind.has_data:
+                continue
             p = next(patches(mesh, 2, side))
             u, given = data.initial(*p.x), condition.value(*p.x, t=0, normal=p.normal)
             is_level = is_zero(gradient(data.initial))

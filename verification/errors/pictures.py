@@ -81,8 +81,9 @@ def _on_mesh(case: Case, problem: Problem, name: str) -> FieldStatement:
     system, data, written = system_of(case, problem.dim), problem.fields[name], _as_written(case, name)
     # Every field is offered Dirichlet data. Those of a pressure, or of a field that is only measured, are no condition.
     is_constraint = not system.has_flux(name) and any(map(system.has_flux, system.equations))
-    is_offered = (written.equation is None or is_constraint or data.up_to_constant) and not written.boundary
-    conditions = {} if is_offered else data.boundary
+    is_asked = any(rule.kind.has_data for rule in case.unknowns[name].boundary.values())
+    is_offered = (written.equation is None or is_constraint or data.up_to_constant) and not is_asked
+    conditions = {side: own for side, own in data.boundary.items() if not (is_offered and own.kind.has_data)}
     return FieldStatement(
         exact=written.exact,
         equation=written.equation,

@@ -11,7 +11,7 @@ import sympy
 import tomli_w
 
 from ...cases.case import Case, place_of_key, with_spellings
-from ...cases.derived.conditions import rule_keys
+from ...cases.derived.conditions import joined_sides, rule_keys
 from ...cases.formulas.grammar import VECTOR, Expr, operator_of, spelt
 from ...cases.sections import OPTIONS, Kind, SideRule
 from ...cases.values import Table
@@ -36,10 +36,15 @@ def draft_of(study: Study, mesh: Mesh) -> Draft:
         draft.setdefault("study", {})["elements"] = str(study.element)
     if case.mesh.h:
         draft["mesh"]["h"] = [size(h) for h in sorted(case.mesh.h, reverse=True)]
+    joined = joined_sides(case, list(mesh.sides.values()))
     for (name, table), keys in zip(case.unknowns.items(), tables(draft).values(), strict=True):
         if table.boundary:
             rules = rule_keys(table.boundary, list(mesh.sides.values()), case.place(name, "boundary"))
-            keys["boundary"] = {side: plain(table.boundary[key]) for side, key in rules.items()}
+            own = {side: table.boundary[key] for side, key in rules.items() if side not in joined}
+            keys["boundary"] = {side: plain(rule) for side, rule in own.items() if rule.kind.has_data}
+    if joined:
+        first = next(iter(tables(draft).values()))
+        first["boundary"] = first.get("boundary", {}) | dict.fromkeys(sorted(joined), Kind.PERIODIC.value)
     return draft
 
 

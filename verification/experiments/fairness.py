@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import sympy
 
-from ...cases.derived.problem import Problem, with_data
+from ...cases.derived.problem import Problem, periodic_sides, with_data
 from ...cases.derived.system import system_of
 from ...cases.errors import InputError
 from ...cases.formulas.field import Field
@@ -114,7 +114,7 @@ class Fairness:
     def ignores_sides(self) -> bool:
         """As a periodic solver does."""
         held = {side for datum in self.ignored for side in datum.sides}
-        return held == set(self._mesh.sides)
+        return held.union(periodic_sides(self._problem)) == set(self._mesh.sides)
 
     def allows(self, variant: Study) -> bool:
         """Whether all that the solver ignores is as it was. One that measures its own errors knows the solution too."""
@@ -163,7 +163,7 @@ class Fairness:
     def _data(self) -> Iterator[Datum]:
         system = system_of(self._study.case, self._mesh.dim)
         for name in system.equations:
-            boundary = self._problem.fields[name].boundary
+            boundary = {side: own for side, own in self._problem.fields[name].boundary.items() if own.kind.has_data}
             yield Datum(name, "source")
             yield from (Datum(name, key) for key in ("initial", "initial_velocity")[: system.time_order(name)])
             yield from (Datum(name, "value", (side,)) for side, own in boundary.items() if not own.kind.fixes_all)

@@ -78,7 +78,7 @@ def whose(study: Study, words: str, name: str) -> str:
 def sides(draft: Draft, study: Study, mesh: Mesh) -> Iterator[Change]:
     for name, table in study.case.unknowns.items():
         for side, rule in table.boundary.items():
-            if not rule.kind.fixes_all:
+            if rule.kind.has_data and not rule.kind.fixes_all:
                 path = path_of(draft, name, "boundary", side)
                 what = "the flux" if rule.kind is Kind.NEUMANN else f"the {rule.kind.title()} condition"
                 words = f'{whose(study, what, name)} on "{side}"'
@@ -86,6 +86,15 @@ def sides(draft: Draft, study: Study, mesh: Mesh) -> Iterator[Change]:
                 yield Change(
                     edited(draft, path, Kind.DIRICHLET.value), Need(kind="side", name=side), words, milder=milder
                 )
+
+
+def joins(draft: Draft, study: Study, mesh: Mesh) -> Iterator[Change]:
+    """Two joined sides become Dirichlet sides. A draft has them under its first field."""
+    path = path_of(draft, next(iter(study.case.unknowns)), "boundary")
+    for name, side in mesh.sides.items():
+        if side.opposite and name > side.opposite:
+            apart = edited(edited(draft, (*path, name), None), (*path, side.opposite), None)
+            yield Change(apart, Need(kind="side", name=name), f'the periodic sides "{name}" and "{side.opposite}"')
 
 
 def coefficients(draft: Draft, study: Study, mesh: Mesh) -> Iterator[Change]:
@@ -238,4 +247,4 @@ def coarser(draft: Draft, study: Study, mesh: Mesh) -> Iterator[list[Any]]:
         h /= 2
 
 
-SIMPLIFICATIONS = (terms, sides, coefficients, parameters, steadiness, meshes, directions)
+SIMPLIFICATIONS = (terms, sides, joins, coefficients, parameters, steadiness, meshes, directions)

@@ -12,6 +12,7 @@ from ...cases.derived.system import system_of
 from ...cases.sections import Kind
 from ...cases.values import to_tensor
 from ...solver.meshes.mesh import Mesh
+from ...solver.meshes.periodic import shifts
 from ..measures import LINF
 from ..record import Level
 from ..studies.study import Study
@@ -36,6 +37,11 @@ class Scales:
         for x, low, extent in zip("xyz", mesh.points.min(axis=0), np.ptp(mesh.points, axis=0), strict=False):
             shifted = x if abs(low) <= extent else f"({x} {'-' if low > 0 else '+'} {abs(low):g})"
             self.variables.append(shifted if magnitude(extent) == 1 else f"({shifted}/{magnitude(extent):g})")
+        for shift in shifts(mesh).values():  # no polynomial is periodic, and a wave stands in
+            axis = int(np.abs(shift).argmax())
+            number = 2 * np.pi / abs(shift[axis])
+            factor = f"{round(number)}" if math.isclose(number, round(number)) else f"{number / np.pi:.12g}*pi"
+            self.variables[axis] = f"sin({factor}*{'xyz'[axis]} + 1)".replace("(1*", "(")
         self.space = list(self.variables)
         if time := study.case.time:
             self.variables.append("t" if magnitude(time.end) == 1 else f"(t/{magnitude(time.end):g})")

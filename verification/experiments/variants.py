@@ -11,6 +11,7 @@ from ...cases.formulas.grammar import COORDINATES, VECTOR, Expr, applied, operat
 from ...cases.names import BOXES
 from ...cases.sections import Equation, Kind
 from ...cases.values import to_formula, to_tensor
+from ...solver.meshes.periodic import shifts
 from ..measures import LINF
 from ..record import Need
 from .drafts import Draft, edited, path_of, plain, tables
@@ -100,7 +101,7 @@ def _sides(trials: Trials, random: np.random.Generator) -> Iterator[Variant]:
     }
     for name in filter(system.has_flux, trials.study.case.unknowns):
         for (side, condition), (kind, rule) in itertools.product(problem.fields[name].boundary.items(), rules.items()):
-            if condition.kind is not kind:
+            if condition.kind.has_data and condition.kind is not kind:
                 words = f'{whose(trials.study, f"a {kind.title()} condition", name)} on "{side}"'
                 changed = edited(draft, path_of(draft, name, "boundary", side), rule)
                 yield Variant(words, [changed], Need(kind="side", name=side), is_an_input=True)
@@ -134,7 +135,7 @@ def _times_each(factor: Expr, formula: Expr) -> Expr:
 def _domains(trials: Trials, random: np.random.Generator) -> Iterator[Variant]:
     """A smaller box within the case's own, where its formulas are known to hold. An axis stays where it is."""
     table, drafts = trials.study.case.mesh, []
-    if table.domain in BOXES:
+    if table.domain in BOXES and not shifts(trials.mesh):
         shares = [(0.25, 1), (0.5, 1), (0, 0.75)] if not trials.study.case.axisymmetric else [(0, 0.75), (0.5, 1)]
         pairs = zip(table.bounds or [(0, 1)] * trials.mesh.dim, shares, strict=False)
         bounds = [[low + share * (high - low) for share in own] for (low, high), own in pairs]

@@ -17,6 +17,7 @@ from ...solver.meshes.raw_mesh import RawMesh
 from ...solver.meshes.shapes import SHAPES, Shape
 from ..studies.study import Study
 from .element_functions import at_points, cell_constants, element_size
+from .images import periods_of, with_images
 from .mesh_fields import MeshField, output_of_field
 from .output import AmbiguityError, Components, Fields, Output, Scalar, finite, with_info, without_padding
 from .point_values import PointValues, centroids, holds_averages, point_values
@@ -165,7 +166,7 @@ def _bare(values: np.ndarray, mesh: Mesh, study: Study) -> Scalar | None:
 
 
 def _with_points(points: np.ndarray, values: np.ndarray, mesh: Mesh, study: Study) -> Components:
-    points = _as_rows(points, values.shape[1], mesh.dim)
+    points, values = with_images(_as_rows(points, values.shape[1], mesh.dim), values, periods_of(study, mesh))
     components = at_points(points, values, mesh, study)
     first = components[0]
     if isinstance(first, Solution) and not study.element.discontinuous and _may_have_other_cells(points, first):

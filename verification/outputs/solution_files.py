@@ -22,6 +22,7 @@ from .arrays.array_files import holds_arrays, read_fields
 from .arrays.point_tables import read_columns
 from .element_functions import at_points
 from .field_names import Sampled, Wanted, in_file, vectors_among, wanted_fields
+from .images import periods_of, with_images
 from .layout import names_element
 from .mesh_fields import MeshField, output_of_field
 from .output import Components, Fields, Scalar, finite, without_padding
@@ -37,6 +38,7 @@ class _BoxSide:
     name: str
     labels: tuple[str, ...]
     normal: None = None
+    opposite: None = None
 
 
 def stored_solution(study: Study, path: Path) -> tuple[Problem, Fields]:
@@ -94,6 +96,8 @@ def _of_samples(samples: list[Sampled], study: Study, given: Mesh | None, path: 
             spread = own.points.shape[1]
             raise InputError(f"{path}: its points spread in {spread} directions, and the mesh in {given.dim}")
     points, values = [finite(own.points) for own in samples], [finite(own.values) for own in samples]
+    periods = periods_of(study, given)
+    points, values = zip(*(with_images(x, own, periods) for x, own in zip(points, values, strict=True)), strict=True)
     if not given:
         components = [_without_mesh(x, own, study) for x, own in zip(points, values, strict=True)]
     elif all(np.array_equal(x, points[0]) for x in points):

@@ -1,10 +1,11 @@
 """Which levels a study asks for, and how to make the mesh of each."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from pathlib import Path
 
+from ...cases.derived.joins import Joins, joins_of
 from ...cases.derived.problem import check_solvable
 from ...cases.errors import InputError
 from ...cases.formulas.field import Field
@@ -16,6 +17,7 @@ from ...solver.formats.mesh_files import read_mesh
 from ...solver.limits import check_cells, check_memory, estimated_cells, estimated_memory
 from ...solver.meshes.elements import check_built_in
 from ...solver.meshes.mesh import Mesh
+from ...solver.meshes.periodic import joined
 from ...solver.meshes.refinement import refine_mesh
 from ...solver.meshing.domains import generate_mesh, volume_of
 from ..measures import L2
@@ -52,18 +54,26 @@ class Recipe:
     refinements: int = 0
     renumber: int | None = None
     distortion: float | None = None
+    joins: Joins = field(default_factory=Joins)
 
     def build(self) -> Mesh:
         mesh = self._meshed()
         if self.distortion:
             mesh = distorted(mesh, self.distortion)
-        return replace(mesh if self.renumber is None else renumbered(mesh, self.renumber), requested_h=self.h)
+        if self.renumber is not None:
+            mesh = renumbered(mesh, self.renumber)
+        if self.joins:
+            try:
+                mesh = joined(mesh, [name for name, side in mesh.sides.items() if self.joins.includes(side.labels)])
+            except InputError as error:
+                raise InputError(f"{self.source}: {error}") from None
+        return replace(mesh, requested_h=self.h)
 
     def _meshed(self) -> Mesh:
         if isinstance(self.source, str):
             assert self.h
             options = {"structured": self.structured, "cells": self.cells, "curved": self.curved, "bounds": self.bounds}
-            return generate_mesh(self.source, self.h, **options)
+            return generate_mesh(self.source, self.h, **options, periodic=self.joins.axes(DOMAINS[self.source]))
         mesh = read_mesh(self.source, h=self.h, cells=self.cells, curved=self.curved)
         for _ in range(self.refinements):
             mesh = refine_mesh(mesh)
@@ -233,7 +243,7 @@ def _length_of_domain(study: Study) -> float:
 def _recipes(study: Study) -> list[Recipe]:
     case, mesh = study.case, study.case.mesh
     if mesh.files:
-        recipes = [Recipe(resolve(case, file), renumber=mesh.renumber) for file in mesh.files]
+        recipes = [Recipe(resolve(case, file), renumber=mesh.renumber, joins=joins_of(case)) for file in mesh.files]
         return recipes + [replace(recipes[-1], refinements=n + 1) for n in range(mesh.refine or 0)]
     if not (mesh.domain and mesh.h):
         raise CaseError(("mesh",), 'give a domain and its sizes, such as h = ["1/4", "1/8", "1/16"], or files')
@@ -241,7 +251,16 @@ def _recipes(study: Study) -> list[Recipe]:
     source = mesh.domain if mesh.domain in DOMAINS else resolve(case, mesh.domain)
     curved = study.options.get("geometry") == "curved"
     recipe = Recipe(
-        source, None, mesh.kind == "structured", cells, curved, mesh.bounds, 0, mesh.renumber, mesh.distortion
+        source,
+        None,
+        mesh.kind == "structured",
+        cells,
+        curved,
+        mesh.bounds,
+        0,
+        mesh.renumber,
+        mesh.distortion,
+        joins_of(case),
     )
     return [replace(recipe, h=h) for h in sorted(mesh.h, reverse=True)]
 

@@ -190,7 +190,9 @@ def dirichlet_sides(study: Study, problem: Problem, name: str) -> list[str]:
     system = system_of(study.case, problem.dim)
     if not system.has_flux(name) and any(map(system.has_flux, system.equations)):
         return []
-    return [side for side, own in problem.fields[name].boundary.items() if not own.kind.is_natural]
+    return [
+        side for side, own in problem.fields[name].boundary.items() if own.kind.has_data and not own.kind.is_natural
+    ]
 
 
 def _symmetries(study: Study, name: str, exact: Field, mesh: Mesh, t: float) -> Iterator[BlindSpot]:

@@ -1,4 +1,4 @@
-"""Each term of a weak form, tested against some dozens of smooth functions that vanish on the Dirichlet sides."""
+"""Each term of a weak form, tested against some dozens of smooth functions that vanish where no flux is given."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -49,7 +49,9 @@ class Moments:
         data, space = terms.problem.fields[name], trial.spaces[name]
         self.trial, self._terms, self._space, self._tests = trial, terms, space, []
         for row in range(len(data.source.expressions) if data.source else 0):
-            held = tuple(side for side, own in data.boundary.items() if own.fixes(row) and side in space.mesh.sides)
+            held = tuple(
+                side for side, own in data.boundary.items() if not own.gives_flux(row) and side in space.mesh.sides
+            )
             self._tests.append(_test_functions(space, held, data.up_to_constant, terms.problem.axisymmetric))
         chosen = terms.by_field[name]
         vectors = self._assembled([own for term in chosen for own in term.integrands], trial)

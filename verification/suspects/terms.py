@@ -112,7 +112,7 @@ class Terms:
     def _robin(self, name: str, side: str, coefficient: Field) -> tuple[Integrand, ...]:
         data = self.problem.fields[name]
         condition = data.boundary[side]
-        rows = [row for row in range(len(condition.value.expressions)) if not condition.fixes(row)]
+        rows = [row for row in range(len(condition.value.expressions)) if condition.gives_flux(row)]
         u = {row: self._slot(Jet(name, (row,) if data.shape else ())) for row in rows}
         return tuple(Integrand(row, coefficient.expressions[0] * e, side=side) for row, e in u.items())
 
@@ -165,7 +165,7 @@ class Terms:
         assert data.source
         wholes = [Term(SOURCE, tuple(Integrand(row, -e) for row, e in enumerate(data.source.expressions)))]
         for side, condition in data.boundary.items():
-            natural = [(row, e) for row, e in enumerate(condition.value.expressions) if not condition.fixes(row)]
+            natural = [(row, e) for row, e in enumerate(condition.value.expressions) if condition.gives_flux(row)]
             if natural:
                 wholes.append(Term(NEUMANN, tuple(Integrand(row, -e, side=side) for row, e in natural), side=side))
             if condition.kind.has_coefficient:
