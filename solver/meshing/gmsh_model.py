@@ -37,7 +37,8 @@ def generate(gmsh: Any, h: float | None, cells: str, curved: bool) -> None:
         size = 2 * h if split else h
         options |= {"Mesh.MeshSizeMin": size, "Mesh.MeshSizeMax": size, "Mesh.MeshSizeFactor": 1}
     # While it generates a mesh, gmsh cannot split the cells of periodic surfaces.
-    splits_after = split and dim == 3
+    surfaces = gmsh.model.getEntities(2) if split and dim == 3 else []
+    splits_after = any(gmsh.model.mesh.getPeriodicNodes(2, tag)[0] != tag for _, tag in surfaces)
     if split:
         options["Mesh.SubdivisionAlgorithm"] = 0 if splits_after else _ALL_TENSOR_CELLS[dim]
     with gmsh_options(gmsh, options):
