@@ -1,6 +1,7 @@
 """The case model: what a case file may say, and the checks that need no mesh."""
 
 import itertools
+import re
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from pathlib import Path
@@ -15,6 +16,7 @@ from .formulas.grammar import (
     COORDINATES,
     GRADIENT,
     IDENTITY,
+    IMAGINARY_UNIT,
     NAME,
     RESERVED,
     TIME,
@@ -94,6 +96,8 @@ class Case(Table):
     def __init__(self, **keys: Any) -> None:
         try:
             super().__init__(**with_source_apart(keys))
+            if self.is_complex:
+                super().__init__(**with_source_apart(keys := _with_modulus(keys)))
         except pydantic.ValidationError as error:
             raise _first_fault(error) from None
         self._texts = tuple(_written_equations(keys))
@@ -112,6 +116,12 @@ class Case(Table):
     @property
     def has_exact(self) -> bool:
         return all(table.exact is not None for table in self.unknowns.values())
+
+    @property
+    def is_complex(self) -> bool:
+        """Whether a formula has the imaginary unit. Every field is then complex."""
+        is_taken = IMAGINARY_UNIT in (*self.parameters, *self.fields, *self.define)
+        return not is_taken and any(formula.has(symbol(IMAGINARY_UNIT)) for _, formula in formulas(self))
 
     def varies_along(self, coordinate: Expr) -> bool:
         """Whether an exact solution, or with none any formula, may depend on that coordinate."""
@@ -185,7 +195,7 @@ class Case(Table):
     def _known_symbols(self) -> Self:
         for place, formula in formulas(self):
             known = self._symbols_allowed_at(place)
-            if unknown := set(map(str, formula.free_symbols)) - {*known, IDENTITY}:
+            if unknown := set(map(str, formula.free_symbols)) - {*known, IDENTITY, IMAGINARY_UNIT}:
                 name = min(unknown)
                 hint = _symbol_hint(name, known)
                 raise CaseError(place, f'unknown symbol "{name}", which is not under [parameters]; {hint}')
@@ -206,6 +216,15 @@ class Case(Table):
 def place_of_key(field: str | None, keys: Place) -> Place:
     """`field` is None for one at the top level."""
     return keys if field is None else ("fields", field, *keys)
+
+
+def _with_modulus(keys: Any) -> Any:
+    """The parser takes every name for real, and would make u² of abs(u)^2. It leaves norm(u) as it is."""
+    if isinstance(keys, dict):
+        return {key: own if str(key).lower() == "solver" else _with_modulus(own) for key, own in keys.items()}
+    if isinstance(keys, list | tuple):
+        return [_with_modulus(own) for own in keys]
+    return re.sub(r"(?i)\babs\s*\(", "norm(", keys) if isinstance(keys, str) else keys
 
 
 def _written_equations(keys: Any, inside: bool = False) -> Iterator[str]:
@@ -286,6 +305,8 @@ def table_terms(case: Case, name: str) -> dict[str, Expr]:
 def _symbol_hint(name: str, known: list[str]) -> str:
     if name == "t":
         return "a problem in time needs a table [time]"
+    if name == "j":
+        return "the imaginary unit is i"
     if name == "e":
         return "write exp(…)"
     return suggestion(name, [*known, "pi"])

@@ -328,7 +328,7 @@ def _names_in_files(value: Any) -> str | dict[str, tuple[str, ...]] | None:
     by_field = {}
     for field, entry in value.items():
         names = entry if isinstance(entry, list | tuple) else [entry]
-        if not 1 <= len(names) <= len(COORDINATES) or not all(type(name) in (str, int) for name in names):
+        if not 1 <= len(names) <= 2 * len(COORDINATES) ** 2 or not all(type(name) in (str, int) for name in names):
             raise CaseError((field,), "give a name, a column's number, or a list with one for each component")
         if len(set(names)) < len(names):
             raise CaseError((field,), "lists one name for two components")

@@ -21,8 +21,15 @@ class Sample:
     """Of an array with an entry for each point."""
     gradient: np.ndarray | None = None
     hoop: np.ndarray | None = None
-    """The third entry on the diagonal of the gradient of an axisymmetric vector."""
+    """The third entry on the diagonal of the gradient of an axisymmetric vector: (part, ...)."""
     is_vector: bool = False
+
+    @property
+    def vector_gradient(self) -> np.ndarray | None:
+        """(part, i, d, ...), where a real vector has one part and a complex one two."""
+        if not self.is_vector or self.gradient is None:
+            return None
+        return self.gradient.reshape(-1, self.gradient.shape[1], *self.gradient.shape[1:])
 
     @cached_property
     def squares(self) -> np.ndarray:
@@ -39,7 +46,7 @@ class Sample:
         """|∇e|²"""
         assert self.gradient is not None
         squares = np.einsum("id...,id...->...", self.gradient, self.gradient)
-        return squares if self.hoop is None else squares + self.hoop**2
+        return squares if self.hoop is None else squares + (self.hoop**2).sum(axis=0)
 
     @cached_property
     def l2(self) -> float:
@@ -53,16 +60,17 @@ class Sample:
 
 
 def _with_divergence(e: Sample) -> float | None:
-    if not e.is_vector or e.gradient is None:
+    if (g := e.vector_gradient) is None:
         return None
-    return e.l2 + e.integral((np.trace(e.gradient) + (0 if e.hoop is None else e.hoop)) ** 2)
+    divergence = np.trace(g, axis1=1, axis2=2) + (0 if e.hoop is None else e.hoop)
+    return e.l2 + e.integral((divergence**2).sum(axis=0))
 
 
 def _with_curl(e: Sample) -> float | None:
-    if not e.is_vector or e.gradient is None or len(e.values) == 1:
+    if (g := e.vector_gradient) is None or g.shape[1] == 1:
         return None
-    pairs = itertools.combinations(range(len(e.values)), 2)
-    return e.l2 + sum(e.integral((e.gradient[i, d] - e.gradient[d, i]) ** 2) for i, d in pairs)
+    pairs = itertools.combinations(range(g.shape[1]), 2)
+    return e.l2 + sum(e.integral(((g[:, i, d] - g[:, d, i]) ** 2).sum(axis=0)) for i, d in pairs)
 
 
 @dataclass(frozen=True)

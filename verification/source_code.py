@@ -43,4 +43,4 @@ def derive(
             problem = derive_problem(case, fixed, mesh.dim, list(mesh.sides.values()), study.options)
         exacts = known_solutions(case, fixed, mesh.dim)
     formulas = named_formulas(case, problem, exacts)
-    return source_code(formulas, problem.dim, language, taking_time(case, formulas))
+    return source_code(formulas, problem.dim, language, taking_time(case, formulas), case.is_complex)

@@ -116,7 +116,7 @@ def _condition(
     if not system.has_flux(name):
         cause = f"prescribes F·n, but the equation of {name} has no flux F: no div or laplacian of a derivative"
         raise CaseError(place, cause)
-    robin = sympy.S.Zero if rule.robin is None else system.at_solution(*system.entries(rule.robin, (), place))
+    robin = [system.at_solution(e) for e in system.components(rule.robin or sympy.S.Zero, (), place)]
     normal = NORMAL if side.normal is None else [sympy.Rational(str(n)) for n in side.normal]
     values = system.flux_data(name, normal, robin, rule.neumann, place)
     if system.calculus.axisymmetric and side.normal and side.normal[0] < 0:
@@ -124,15 +124,18 @@ def _condition(
         r = COORDINATES[0]
         values = [where(r > 0, e, sympy.S.Zero) if e.as_numer_denom()[1].subs(r, 0) == 0 else e for e in values]
     if rule.kind.is_natural:
-        return Condition(rule.kind, field(values, *shape), field([robin]))
+        return Condition(rule.kind, field(values, *shape), field(robin))
+    if system.is_complex:
+        raise CaseError(place, "a slip side is not supported for complex fields")
     component = _normal_component(side, shape, place)
     values[component] = exact[component]
-    return Condition(rule.kind, field(values, *shape), field([robin]), component)
+    return Condition(rule.kind, field(values, *shape), field(robin), component)
 
 
 def _normal_component(side: NamedSide, shape: tuple[int, ...], place: Place) -> int:
-    if not shape:
-        raise CaseError(place, "a slip side fixes one component of a vector, and this field is a scalar")
+    if len(shape) != 1:
+        kind = "matrix" if shape else "scalar"
+        raise CaseError(place, f"a slip side fixes one component of a vector, and this field is a {kind}")
     across = [d for d, n in enumerate(side.normal or ()) if n]
     if len(across) != 1:
         raise CaseError(place, f'a slip side must be flat and normal to an axis, which "{side.name}" is not')

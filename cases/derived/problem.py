@@ -55,7 +55,7 @@ class FieldData:
     """What a solver needs for one field. The values of a vector have their components first."""
 
     shape: tuple[int, ...]
-    """() for a scalar, and (dim,) for a vector."""
+    """() for a scalar, (dim,) for a vector, and (dim, dim) for a matrix."""
     source: Field | None
     """The right side of the field's equation. None for a field that has none, and is only measured."""
     boundary: Mapping[str, Condition]
@@ -100,8 +100,8 @@ class Problem:
 
 
 def has_coefficients(problem: Problem) -> bool:
-    """Whether the problem is one scalar equation of second order, with a diffusion, an advection and a reaction."""
-    return not isinstance(problem.diffusion, Absent)
+    """Whether the problem is one real equation of second order, with a diffusion, an advection and a reaction."""
+    return not (isinstance(problem.diffusion, Absent) or problem.diffusion.is_complex)
 
 
 def left_sides(problem: Problem) -> tuple[LeftSide, ...]:
@@ -243,11 +243,10 @@ def derive_problem(
     by_field = Absent.because(f'with the fields {", ".join(fields)}, each has its own, as in problem.fields["NAME"]')
     first = next(iter(fields.values()))
     only = first if len(fields) == 1 else None
-    if reason := why_not_scalar(system):
-        absent = Absent.because(f"this problem has no diffusion, advection and reaction, since {reason}")
+    coefficients = why_not_scalar(system) or coefficients_of(case, system, field)
+    if isinstance(coefficients, str):
+        absent = Absent.because(f"this problem has no diffusion, advection and reaction, since {coefficients}")
         coefficients = {"diffusion": absent, "advection": absent, "reaction": absent}
-    else:
-        coefficients = coefficients_of(case, system, field)
     penalty = {"penalty": case.method.penalty} if case.method.penalty else {}
     return Problem(
         dim=dim,
@@ -258,7 +257,7 @@ def derive_problem(
         time=_time(case, system, options, dt, field, by_field),
         fields=fields,
         axisymmetric=case.axisymmetric,
-        definitions={name: field(list(value.flat), *value.shape) for name, value in system.coefficients().items()},
+        definitions={name: system.field_of(value, field) for name, value in system.coefficients().items()},
         _left_sides=tuple(_left_sides(case, system, boundaries, field)),
         **coefficients,  # pyright: ignore[reportArgumentType]
     )
@@ -314,8 +313,9 @@ def _field_data(
         free = _free_components(system, name, boundaries, field, _data_bind(case, system, name))
         up_to_constant = all(free)
         if any(free) and not up_to_constant:
-            axis, remedy = "xyz"[free.index(True)], "fix it on a side, or set up_to_constant"
-            cause = f"nothing fixes the {axis} component, so a rigid motion along {axis} is free; {remedy}"
+            part, remedy = system.component_names(name)[free.index(True)], "fix it on a side, or set up_to_constant"
+            motion = "a constant in it" if system.is_complex else f"a rigid motion along {part[0]}"
+            cause = f"nothing fixes the {part}, so {motion} is free; {remedy}"
             raise CaseError(case.place(name, "boundary"), cause)
     return FieldData(
         shape=shape,

@@ -62,7 +62,7 @@ def has_flux(balances: tuple[Balance, ...]) -> bool:
 
 
 def _components(system: System) -> list[Jet]:
-    return [Jet(name, index) for name in system.equations for index in np.ndindex(system.shapes[name])]
+    return [jet for name in system.equations for jet in system.jets_of(name)]
 
 
 def _fixed_all_around(case: Case) -> frozenset[str]:

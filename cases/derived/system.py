@@ -6,14 +6,16 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import lru_cache
 
+import numpy as np
 import sympy
 from sympy.core.relational import Relational
 
 from ..case import Case, given_data, place_of_key, written_equation, written_source
 from ..errors import InputError
 from ..formulas.calculus import HOOP, Calculus, Jet, Tensor, tensor
+from ..formulas.complex_parts import joined, parts, times
 from ..formulas.field import Field
-from ..formulas.grammar import GRADIENT, IDENTITY, UNKNOWN, VECTOR, Expr, applied, operator_of, symbol
+from ..formulas.grammar import GRADIENT, IDENTITY, IMAGINARY_UNIT, UNKNOWN, VECTOR, Expr, applied, operator_of, symbol
 from ..formulas.operators import identity
 from ..formulas.tensors import Evaluator
 from ..values import CaseError, Place
@@ -47,6 +49,7 @@ class _Formulas:
     definitions: tuple[tuple[str, Expr], ...]
     at_top_level: bool
     hides_identity: bool
+    is_complex: bool
     axisymmetric: bool
     dim: int
 
@@ -99,6 +102,7 @@ def _built(case: Case, dim: int, exact: Mapping[str, Expr], shared: bool) -> "Sy
         definitions=tuple(case.define.items()),
         at_top_level=not case.fields,
         hides_identity=IDENTITY in case.parameters,
+        is_complex=case.is_complex,
         axisymmetric=case.axisymmetric,
         dim=dim,
     )
@@ -111,7 +115,10 @@ def _shared_system(formulas: _Formulas) -> "System":
 
 
 class System:
-    """`exact[name]` lists the components of a field, and `equations[name]` those of its equation, if it has one."""
+    """`exact[name]` lists the components of a field, and `equations[name]` those of its equation, if it has one.
+
+    They are real, and in the order of `Field.expressions`.
+    """
 
     def __init__(self, formulas: _Formulas) -> None:
         self._formulas = formulas
@@ -120,7 +127,7 @@ class System:
         self._open: list[str] = []
         self._sources: dict[str, list[Expr]] = {}
         self._at_exact: dict[Jet, Expr] = {}
-        self.dim = formulas.dim
+        self.dim, self.is_complex = formulas.dim, formulas.is_complex
         self.calculus = Calculus(self.dim, formulas.axisymmetric, RELEASED_JETS if formulas.at_top_level else {})
         self._evaluator = Evaluator(self.calculus, self._lookup, self._defined)
         self.shapes: dict[str, tuple[int, ...]] = {}
@@ -143,7 +150,7 @@ class System:
         return place_of_key(None if self._formulas.at_top_level else name, keys)
 
     def entries(self, formula: Expr, shape: tuple[int, ...], place: Place) -> tuple[Expr, ...]:
-        """The components of a formula, in jets. It must have this shape."""
+        """The entries of a formula, in jets. It must have this shape."""
         with _at(place):
             value = self._visible(self._evaluator.value(formula))
             if value.shape != shape:
@@ -151,11 +158,35 @@ class System:
                 raise InputError(f"is {names[0]}, where {names[1]} is needed")
             return tuple(self.calculus.expanded(entry) for entry in value.flat)
 
+    def components(self, formula: Expr, shape: tuple[int, ...], place: Place) -> list[Expr]:
+        """The same as real components, as a field has them."""
+        with _at(place):
+            return self._real(self.entries(formula, shape, place))
+
+    def _real(self, entries: Iterable[Expr]) -> list[Expr]:
+        if not self.is_complex:
+            return list(entries)
+        return [part for half in zip(*map(parts, entries), strict=True) for part in half]
+
+    def jets_of(self, name: str) -> list[Jet]:
+        """One for each component of a field."""
+        count = len(self.exact[name])
+        return [Jet(name, (n,)) for n in range(count)] if self.shapes[name] or self.is_complex else [Jet(name)]
+
+    def component_names(self, name: str) -> list[str]:
+        """Such as "x component" or "real part". That of a real scalar is empty."""
+        shape = self.shapes[name]
+        letters = ["".join("xyz"[d] if max(shape) <= 3 else str(d) for d in index) for index in np.ndindex(shape)]
+        names = [own and f"{own} component" for own in letters]
+        if not self.is_complex:
+            return names
+        return [f"{part} part{own and f' of the {own}'}" for part in ("real", "imaginary") for own in names]
+
     def datum(self, name: str, formula: Expr | None, place: Place) -> list[Expr]:
         """The components of a formula of that field's shape. A zero, or no formula, has any shape."""
         if formula is None or formula == 0:
             return [sympy.S.Zero] * len(self.exact[name])
-        entries = self.entries(formula, self.shapes[name], place)
+        entries = self.components(formula, self.shapes[name], place)
         if not self.known and self.calculus.jets_in(entries):
             raise CaseError(place, "uses a field, which is not known in a case with no exact solution")
         return [self.at_solution(entry) for entry in entries]
@@ -178,12 +209,14 @@ class System:
                 self._sources[name] = [self.at_solution(balance.whole) for balance in self.equations[name]]
         return self._sources[name]
 
-    def flux_data(self, name: str, normal: Sequence[Expr], robin: Expr, given: Expr | None, place: Place) -> list[Expr]:
+    def flux_data(
+        self, name: str, normal: Sequence[Expr], robin: Sequence[Expr], given: Expr | None, place: Place
+    ) -> list[Expr]:
         """F·n + robin u at the exact solution, or else as it is `given`."""
         if not self.known:
             return self.datum(name, given, place)
         fluxes = (sympy.Add(*(f * n for f, n in zip(own.flux, normal, strict=False))) for own in self.equations[name])
-        return [self.at_solution(flux) + robin * u for flux, u in zip(fluxes, self.exact[name], strict=True)]
+        return [self.at_solution(flux) + own for flux, own in zip(fluxes, times(robin, self.exact[name]), strict=True)]
 
     def coefficients(self) -> dict[str, Tensor]:
         """The definitions that the equations use and that hold no field. The others might give the solution away."""
@@ -193,6 +226,11 @@ class System:
         # In axisymmetric coordinates a solver gets the radial and axial parts.
         plane = slice(self.dim if self.calculus.axisymmetric else None)
         return {name: tensor(value[(plane,) * value.ndim]) for name, value in known.items()}
+
+    def field_of(self, value: Tensor, field: Callable[..., Field]) -> Field:
+        """It is complex only if it has an imaginary part."""
+        is_real = not any(entry.has(sympy.I) for entry in value.flat)
+        return field(list(value.flat) if is_real else self._real(value.flat), *value.shape)
 
     def interfaces(self, name: str) -> list[Expr]:
         """Level sets that are zero where a coefficient in that field's equation changes its branch."""
@@ -253,6 +291,10 @@ class System:
                 self._values[name] = self._evaluator.value(self._definitions[name])
         elif name == IDENTITY and not self._formulas.hides_identity:
             return identity(self.calculus.size)
+        elif name == IMAGINARY_UNIT and self.is_complex:
+            return tensor(sympy.I)
+        elif self.is_complex and self._formulas.at_top_level and symbol(name) in GRADIENT:
+            return self._evaluator.value(applied(f"d{name[-1]}", UNKNOWN))
         return self._values.get(name)
 
     @contextmanager
@@ -273,15 +315,20 @@ class System:
         found = self._evaluator.shape_name(value.shape)
         if value.shape and self._formulas.at_top_level:
             raise InputError(f"is {found}; a field at the top level is a scalar, so put this one under [fields.u]")
-        if value.shape not in ((), (self.dim,)):
-            raise InputError(f"is {found}; in {self.dim}D a field is a scalar or a vector of {self.dim}")
+        if value.shape not in ((), (self.dim,), (self.calculus.size,) * 2):
+            kinds = f"a scalar, a vector of {self.dim} or a {self.dim}×{self.dim} matrix"
+            raise InputError(f"is {found}; in {self.dim}D a field is {kinds}")
         self.shapes[name] = value.shape
         derivatives = 2 if self._formulas.at_top_level else 1  # those that the norms take
-        self.exact[name] = tuple(self.calculus.checked(self.at_solution(e), derivatives) for e in value.flat)
-        if not value.shape:
-            return tensor(self.calculus.symbol_of(Jet(name)))
-        components = [self.calculus.symbol_of(Jet(name, (d,))) for d in range(self.dim)]
-        return tensor(components + [sympy.S.Zero] * (self.calculus.size - self.dim))
+        self.exact[name] = tuple(
+            self.calculus.checked(self.at_solution(e), derivatives) for e in self._real(value.flat)
+        )
+        entries = [self.calculus.symbol_of(jet) for jet in self.jets_of(name)]
+        if self.is_complex:
+            entries = list(map(joined, entries[: value.size], entries[value.size :]))
+        if value.ndim == 1:
+            return tensor(entries + [sympy.S.Zero] * (self.calculus.size - self.dim))
+        return tensor(entries).reshape(value.shape)
 
     def _visible(self, value: Tensor) -> Tensor:
         """A vector without its component around the axis, which must be zero."""
@@ -298,7 +345,7 @@ class System:
             if value.shape != self.shapes[name]:
                 found, needed = (self._evaluator.shape_name(shape) for shape in (value.shape, self.shapes[name]))
                 raise InputError(f"is {found}, but the field {name} is {needed}")
-            return tuple(Balance(self.calculus.expanded(e), *self.calculus.split(e)) for e in value.flat)
+            return tuple(Balance(self.calculus.expanded(e), *self.calculus.split(e)) for e in self._real(value.flat))
 
 
 @contextmanager

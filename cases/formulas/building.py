@@ -1,9 +1,10 @@
 """Formulas built from the functions of a user's module, such as UFL, NGSolve, jax.numpy or math."""
 
+import math
 import operator
 from collections.abc import Callable, Mapping, Sequence
 from functools import cache, reduce
-from numbers import Real
+from numbers import Complex, Real
 from typing import Any
 
 import numpy as np
@@ -61,7 +62,7 @@ class _Ufl(_Numbers):
 
     def tensor(self, entries: list[Any], shape: tuple[int, ...], x: list[Any]) -> Any:
         # A constant has no mesh to be integrated on, and 0 × v loses that of v. UFL simplifies 0 × x, but not x − x.
-        constant = (Real, self.module.classes.ConstantValue)
+        constant = (Complex, self.module.classes.ConstantValue)
         entries = [entry + (x[0] - x[0]) if isinstance(entry, constant) else entry for entry in entries]
         return self.module.as_tensor(_nested(entries, shape)) if shape else entries[0]
 
@@ -88,7 +89,7 @@ def _nested(entries: list[Any], shape: tuple[int, ...]) -> Any:
 
 
 def builder(module: Any, entries: Sequence[Expr], shape: tuple[int, ...]) -> Callable[[Mapping[Expr, Any]], Any]:
-    """A function from the values of the variables to the scalar, vector or matrix with these entries."""
+    """A function from the values of the variables to the scalar, vector or matrix with these `Field.expressions`."""
     kind = next((kind for name, kind in _KINDS.items() if hasattr(module, name)), _Numbers)(module)
     try:
         written = [with_functions(entry, lambda name: kind.function(name) is not None) for entry in entries]
@@ -101,6 +102,8 @@ def builder(module: Any, entries: Sequence[Expr], shape: tuple[int, ...]) -> Cal
         # Both arms of a branch are computed everywhere, also where one of them is undefined.
         with np.errstate(all="ignore"):
             values = list(map(_evaluator(kind, arguments), written))
+        if (count := math.prod(shape)) < len(values):
+            values = [real + 1j * imaginary for real, imaginary in zip(values[:count], values[count:], strict=True)]
         return kind.tensor(values, shape, [arguments[x] for x in COORDINATES if x in arguments])
 
     return build

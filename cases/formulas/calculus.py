@@ -12,6 +12,7 @@ import numpy as np
 import sympy
 
 from ..errors import InputError
+from .complex_parts import parts
 from .grammar import COORDINATES, TIME, Expr, OperationCounter, symbol
 
 Tensor = np.ndarray
@@ -32,7 +33,7 @@ def each(function: Callable[[Expr], Expr], a: Tensor) -> Tensor:
 
 @dataclass(frozen=True)
 class Jet:
-    """A component of a field, differentiated by the variables `by`, which are sorted."""
+    """A real component of a field, by its place in `Field.expressions`, differentiated by the sorted variables `by`."""
 
     name: str
     component: tuple[int, ...] = ()
@@ -148,11 +149,14 @@ class Calculus:
     def divergence(self, a: Tensor) -> Tensor:
         """Contracts the last index. If `a` holds a derivative of a field in space, the result stands as symbols."""
         a = each(self.expanded, a)
+        if any(entry.has(sympy.I) for entry in a.flat):  # so that every symbol is real
+            real, imaginary = (self.divergence(each(lambda e, n=n: parts(e)[n], a)) for n in (0, 1))
+            return tensor(real + imaginary * sympy.I)
         if self.axisymmetric:
-            parts = [self.along(a, direction)[..., direction] for direction in range(self.size)]
+            terms = [self.along(a, direction)[..., direction] for direction in range(self.size)]
         else:
-            parts = [self.along(a[..., direction], direction) for direction in range(self.size)]
-        values = tensor(sum(parts))
+            terms = [self.along(a[..., direction], direction) for direction in range(self.size)]
+        values = tensor(sum(terms))
         if not any(jet.space_order for jet in self.jets_in(a.flat)):
             return values
         symbols = np.empty(values.shape, dtype=object)

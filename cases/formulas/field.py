@@ -1,5 +1,6 @@
 """Formulas as NumPy callables."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
@@ -87,8 +88,15 @@ class Field:
 
     @cached_property
     def expressions(self) -> tuple[Expr, ...]:
-        """The entries as SymPy expressions, row by row, with the parameters' values put in."""
+        """The entries as SymPy expressions, row by row, with the parameters' values put in.
+
+        They are all real: a complex field has its real parts, and then its imaginary parts.
+        """
         return tuple(entry.xreplace(dict(self._parameters)) for entry in self._entries)
+
+    @property
+    def is_complex(self) -> bool:
+        return len(self._entries) > math.prod(self.shape)
 
     def __call__(
         self,
@@ -103,6 +111,9 @@ class Field:
             raise TypeError(f"give one array per coordinate, as in f({names}) or f(*points.T)")
         shape = np.broadcast_shapes(*map(np.shape, x))
         values = [np.broadcast_to(v, shape) for v in evaluate(self, x, t, u, grad, normal)]
+        if self.is_complex:
+            real, imaginary = np.array(values, dtype=float).reshape(2, *self.shape, *shape)
+            return np.asarray(real + 1j * imaginary)
         return np.array(values, dtype=float).reshape(self.shape + shape)
 
     def using(self, module: Any) -> Callable[..., Any]:

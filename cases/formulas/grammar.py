@@ -82,9 +82,10 @@ OPERATORS = {
     **dict.fromkeys(("grad", "div", "curl", "laplacian", "dx", "dy", "dz", "dt"), 1),
     **dict.fromkeys(("advect", "dot", "inner", "outer", "cross"), 2),
     **dict.fromkeys(("norm", "transpose", "sym", "skew", "dev", "trace", "det", "inverse"), 1),
+    **dict.fromkeys(("re", "im", "conj"), 1),
 }
 """With their numbers of arguments. These names are operators only before "(", so a parameter may have one."""
-VECTOR, COMPONENT, IDENTITY = "vector", "component", "I"
+VECTOR, COMPONENT, IDENTITY, IMAGINARY_UNIT = "vector", "component", "I", "i"
 
 
 def applied(operator: str, *arguments: Expr) -> Expr:
@@ -280,8 +281,8 @@ def _power(base: Expr, exponent: Expr) -> Expr:
     """base^exponent, unless it is too large to work out. SymPy multiplies the exponent into those within the base."""
     if exponent.is_number and not (exponent.is_Rational and exponent.q <= _MAX_ROOT):
         exponent = exponent.evalf(_DOUBLE_DIGITS)
-    size = max((abs(float(n)) for n in _numeric_part(exponent)), default=1.0)
-    inner = max((abs(float(n)) for p in base.atoms(sympy.Pow) for n in _numeric_part(p.exp)), default=1.0)
+    size = max((float(n) for n in map(abs, _numeric_part(exponent))), default=1.0)
+    inner = max((float(abs(n)) for p in base.atoms(sympy.Pow) for n in _numeric_part(p.exp)), default=1.0)
     bits = max((max(abs(n.p), n.q).bit_length() for n in base.atoms(sympy.Rational)), default=1)
     if size * inner > MAX_EXPONENT:
         raise InputError(f"the exponent is beyond the limit of {MAX_EXPONENT}")
@@ -307,6 +308,10 @@ def rebuilt(expression: Expr, arguments: list[Expr]) -> Expr:
         value = _power(*arguments) if expression.is_Pow else expression.func(*arguments)
     except TypeError:
         raise InputError("a comparison has a side that is not a real number") from None
+    if getattr(value, "is_number", False) and any(argument.has(sympy.I) for argument in arguments):
+        real, imaginary = value.as_real_imag()
+        if _is_finite_real(real) and _is_finite_real(imaginary):
+            return real + sympy.I * imaginary
     if getattr(value, "is_number", False) and not _is_finite_real(value):
         raise InputError(f"{spelt(expression)[:80]} is not a finite real number")
     return value

@@ -7,6 +7,7 @@ import sympy
 
 from ..errors import InputError
 from .calculus import Calculus, Tensor, each, tensor
+from .complex_parts import conjugate, parts, squared_modulus
 from .grammar import COORDINATES, TIME, with_branches
 
 
@@ -60,7 +61,7 @@ def _dot(_: Calculus, a: Tensor, b: Tensor) -> Tensor:
 
 def _inner(_: Calculus, a: Tensor, b: Tensor) -> Tensor:
     _need(a.shape == b.shape, "two arguments of one shape")
-    return tensor(sympy.Add(*(x * y for x, y in zip(a.flat, b.flat, strict=True))))
+    return tensor(sympy.Add(*(x * y for x, y in zip(a.flat, each(conjugate, b).flat, strict=True))))
 
 
 def _cross(c: Calculus, a: Tensor, b: Tensor) -> Tensor:
@@ -111,7 +112,7 @@ MEANINGS: dict[str, Operator] = {
     "inner": _inner,
     "outer": lambda _, a, b: np.multiply.outer(a, b),
     "cross": _cross,
-    "norm": lambda c, a: each(lambda square: with_branches(sympy.sqrt(square)), _inner(c, a, a)),
+    "norm": lambda _, a: tensor(with_branches(sympy.sqrt(sympy.Add(*each(squared_modulus, a).flat)))),
     "transpose": _transpose,
     "sym": lambda _, a: (_square(a) + a.T) / 2,
     "skew": lambda _, a: (_square(a) - a.T) / 2,
@@ -119,4 +120,7 @@ MEANINGS: dict[str, Operator] = {
     "trace": lambda _, a: np.trace(_square(a)),
     "det": lambda _, a: _by_cofactors(a)[0],
     "inverse": _inverse,
+    "re": lambda _, a: each(lambda e: parts(e)[0], a),
+    "im": lambda _, a: each(lambda e: parts(e)[1], a),
+    "conj": lambda _, a: each(conjugate, a),
 }

@@ -65,6 +65,8 @@ class Evaluator:
             self._refuse_ambiguous_dot(e, arguments)
         if operator:
             return MEANINGS[operator](self.calculus, *arguments)
+        if e.is_Relational and any(entry.has(sympy.I) for a in arguments for entry in each(sympy.S, a).flat):
+            raise InputError("a side is complex; compare its re(…), its im(…) or its abs(…)")
         if not any(a.shape for a in arguments) and not e.is_Piecewise:
             return rebuilt(e, [a[()] for a in arguments])
         if e.is_Add:

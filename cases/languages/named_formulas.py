@@ -9,9 +9,10 @@ import numpy as np
 
 from ..case import Case
 from ..derived.conditions import Condition
-from ..derived.problem import FieldData, Problem, has_coefficients
-from ..formulas.field import Field, gradient, is_zero
+from ..derived.problem import FieldData, Problem
+from ..formulas.field import Absent, Field, gradient, is_zero
 from ..formulas.grammar import Expr
+from .printing import PARTS
 
 _MAX_SIDE_NAME, _MAX_SUFFIX = 40, 5
 """These leave room for the prefix within the 63 characters that Fortran allows a name."""
@@ -82,13 +83,18 @@ def _with_data(boundary: Mapping[str, Condition]) -> list[tuple[str, Condition]]
 
 def _on_side(stem: str, side: str, condition: Condition) -> Iterator[Named]:
     for component, (name, value) in enumerate(_entries(stem, condition.value)):
-        yield f"{condition.kind.of_component(condition.fixes(component))}_{name}_{side}", value
+        kind = condition.kind.of_component(condition.fixes(component))
+        if condition.value.is_complex:  # the part stays last
+            name, _, part = name.rpartition("_")
+            yield f"{kind}_{name}_{side}_{part}", value
+        else:
+            yield f"{kind}_{name}_{side}", value
     if condition.kind.has_coefficient:
-        yield f"robin_coefficient_{stem}_{side}", condition.robin.expressions[0]
+        yield from _entries(f"robin_coefficient_{stem}_{side}", condition.robin)
 
 
 def _coefficients(problem: Problem) -> dict[str, Field]:
-    if not has_coefficients(problem):
+    if isinstance(problem.diffusion, Absent):
         return {}
     fields = {"diffusion": problem.diffusion, "reaction": problem.reaction}
     if not is_zero(problem.advection):
@@ -138,7 +144,8 @@ def _entries_of(fields: Mapping[str, Field]) -> Iterator[Named]:
 
 
 def _entries(name: str, field: Field) -> Iterator[Named]:
-    """Such as "source" for a scalar, "gradient_y" in a vector and "diffusion_xy" in a matrix."""
-    for index, expression in zip(np.ndindex(field.shape), field.expressions, strict=True):
+    """Such as "source" for a scalar, "gradient_y" in a vector, "diffusion_xy" in a matrix, and "source_im"."""
+    places = itertools.product(PARTS if field.is_complex else [""], np.ndindex(field.shape))
+    for (part, index), expression in zip(places, field.expressions, strict=True):
         directions = "".join("xyz"[d] if max(field.shape) <= 3 else f"{d}_" for d in index).rstrip("_")
-        yield f"{name}_{directions}" if directions else name, expression
+        yield (f"{name}_{directions}" if directions else name) + part, expression

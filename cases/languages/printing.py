@@ -21,6 +21,8 @@ _DEEPEST_INDENT = 20
 _LONG_LINE = 2000
 """The characters from which a formula is taken apart in MATLAB and FreeFem, whose functions are one expression."""
 _ELEMENTARY = (*input_files.EVERYWHERE, "asinh", "acosh", "atanh", "Abs")
+PARTS = ("_re", "_im")
+"""The endings of the names of a complex formula's two parts."""
 _WITH_ERF = (*_ELEMENTARY, "erf", "erfc")
 
 
@@ -159,6 +161,8 @@ class Language:
     """Whether a comment names the variables, since the formulas have no arguments."""
     functions: Collection[str] | None = _WITH_ERF
     """The SymPy names of those that it has with no further package. None if its printer takes any formula."""
+    complex_function: str = ""
+    """One that calls the two parts, `real` and `imaginary`, if the language has complex numbers."""
 
     def written(self, formula: Expr) -> Expr:
         """In the functions that it has. SymPy brings in some that no case can name, as cot for tan(π/2 − x)."""
@@ -174,6 +178,7 @@ def _for_input_files(expression: Printer, naming: Naming) -> Language:
     return Language(".txt", expression, partial(_input_line, expression), naming, lists_variables=True, functions=None)
 
 
+_PYTHON_COMPLEX = "def {name}({given}):\n    return {real}({given}) + 1j * {imaginary}({given})\n\n"
 LANGUAGES = {
     "c": Language(".h", expressions.c, partial(_c_function, expressions.c), identifiers.C, "#include <math.h>\n"),
     "c++": Language(
@@ -182,6 +187,8 @@ LANGUAGES = {
         partial(_c_function, expressions.c_plus_plus),
         identifiers.C,
         "#include <cmath>\n",
+        complex_function="#include <complex>\n"
+        "static inline std::complex<double> {name}({typed}) {{ return {{{real}({given}), {imaginary}({given})}}; }}",
     ),
     "fortran": Language(
         ".f90",
@@ -190,16 +197,53 @@ LANGUAGES = {
         identifiers.FORTRAN,
         "module formulas\n  implicit none\ncontains",
         "end module formulas",
+        complex_function="  elemental complex(kind(1d0)) function {name}( &\n      {given})\n"
+        "    double precision, intent(in) :: {given}\n"
+        "    {name} = cmplx( &\n      {real}({given}), &\n      {imaginary}({given}), kind(1d0))\n  end function",
     ),
-    "python": Language(".py", expressions.python, _python_function, identifiers.PYTHON, "import numpy as np\n\n"),
-    "julia": Language(".jl", expressions.julia, _julia_function, identifiers.JULIA, functions=_ELEMENTARY),
-    "matlab": Language(".m", expressions.matlab, _matlab_function, identifiers.MATLAB),
-    "freefem": Language(".idp", expressions.freefem, _freefem_function, identifiers.FREEFEM),
+    "python": Language(
+        ".py",
+        expressions.python,
+        _python_function,
+        identifiers.PYTHON,
+        "import numpy as np\n\n",
+        complex_function=_PYTHON_COMPLEX,
+    ),
+    "julia": Language(
+        ".jl",
+        expressions.julia,
+        _julia_function,
+        identifiers.JULIA,
+        functions=_ELEMENTARY,
+        complex_function="{name}({given}) = complex({real}({given}), {imaginary}({given}))",
+    ),
+    "matlab": Language(
+        ".m",
+        expressions.matlab,
+        _matlab_function,
+        identifiers.MATLAB,
+        complex_function="{name} = @({given}) {real}({given}) + 1i*{imaginary}({given});",
+    ),
+    "freefem": Language(
+        ".idp",
+        expressions.freefem,
+        _freefem_function,
+        identifiers.FREEFEM,
+        complex_function="func {name} = {real} + 1i*{imaginary};",
+    ),
     "latex": Language(".tex", sympy.latex, _latex_line, None, r"\begin{align*}", r"\end{align*}", functions=None),
     "muparser": _for_input_files(input_files.muparser, identifiers.MUPARSER),
     "fparser": _for_input_files(input_files.fparser, identifiers.FPARSER),
     "exprtk": _for_input_files(input_files.exprtk, identifiers.EXPRTK),
-    "ufl": Language(".py", input_files.ufl, _ufl_function, identifiers.UFL, "import ufl\n\n", functions=None),
+    "ufl": Language(
+        ".py",
+        input_files.ufl,
+        _ufl_function,
+        identifiers.UFL,
+        "import ufl\n\n",
+        functions=None,
+        complex_function=_PYTHON_COMPLEX,
+    ),
 }
 
 
@@ -209,24 +253,37 @@ def expression_code(expression: Expr, language: str) -> str:
     return spec.expression(spec.written(expression))
 
 
-def source_code(formulas: Mapping[str, Expr], dim: int, language: str, timed: Collection[str] = ()) -> str:
+def source_code(
+    formulas: Mapping[str, Expr], dim: int, language: str, timed: Collection[str] = (), is_complex: bool = False
+) -> str:
     """A function for each formula: of the coordinates, then of the other variables and parameters that it uses.
 
-    Those named in `timed` take t whether they use it or not.
+    Those named in `timed` take t whether they use it or not. The two parts of a complex formula take the same.
     """
     spec = LANGUAGES[language]
     used = set().union(*(formula.free_symbols for formula in formulas.values()))
     parameters = sorted(used - set(VARIABLES), key=str)
+    pairs = _complex_pairs(formulas) if is_complex else {}
+    wholes = [key for key in pairs if spec.complex_function and key not in formulas]
+    keys = [*formulas, *wholes]
     if spec.naming:
-        names = spec.naming.functions(list(formulas))
-        renamed = spec.naming.parameters(parameters, names)
+        names = dict(zip(keys, spec.naming.functions(keys), strict=True))
+        renamed = spec.naming.parameters(parameters, list(names.values()))
     else:
-        names, renamed = list(formulas), {parameter: parameter for parameter in parameters}
+        names, renamed = {key: key for key in keys}, {parameter: parameter for parameter in parameters}
+
+    def arguments_of(key: str) -> list[str]:
+        together = next((pair for pair in pairs.values() if key in pair), [key])
+        return _arguments(sympy.Tuple(*map(formulas.get, together), TIME if key in timed else 0), dim, renamed)
+
     lines = []
-    for name, (key, formula) in zip(names, formulas.items(), strict=True):
-        arguments = _arguments(sympy.Tuple(formula, TIME) if key in timed else formula, dim, renamed)
-        with writing(name):
-            lines.append(spec.function(name, arguments, spec.written(formula.xreplace(renamed))))
+    for key, formula in formulas.items():
+        with writing(names[key]):
+            lines.append(spec.function(names[key], arguments_of(key), spec.written(formula.xreplace(renamed))))
+    for key in wholes:
+        (real, imaginary), given = map(names.get, pairs[key]), arguments_of(pairs[key][0])
+        lists = {"given": ", ".join(given), "typed": ", ".join(f"double {own}" for own in given)}
+        lines.append(spec.complex_function.format(name=names[key], real=real, imaginary=imaginary, **lists))
     head = spec.head
     if spec.lists_variables:
         head = f"# Variables: {', '.join(_arguments(sympy.Tuple(*used), dim, renamed))}"
@@ -243,6 +300,11 @@ def source_code(formulas: Mapping[str, Expr], dim: int, language: str, timed: Co
         if variables:
             head = f"real {', '.join(map(str, variables))}; // set these before use"
     return "\n".join(filter(None, [head, *lines, spec.foot])).rstrip() + "\n"
+
+
+def _complex_pairs(keys: Collection[str]) -> dict[str, list[str]]:
+    pairs = {stem: [stem + part for part in PARTS] for stem in (key.removesuffix(PARTS[0]) for key in keys)}
+    return {stem: pair for stem, pair in pairs.items() if all(key in keys for key in pair)}
 
 
 @contextmanager

@@ -60,9 +60,8 @@ class Discretisation:
     def _linear_terms(self, t: float) -> Forms:
         on_sides = []
         for i, unknown in enumerate(self.weak.unknowns):
-            for side, condition in unknown.boundary.items():
-                if condition.kind.has_coefficient:
-                    on_sides.append({(i, i): form(self.weak.weighted(condition.robin), side=side, t=t)})
+            for side, offset, coefficient in unknown.robin:
+                on_sides.append({(i, i + offset): form(self.weak.weighted(coefficient), side=side, t=t)})
         for (i, side), penalty in self._penalties.items():
             on_sides.append({(i, i): forms.scaled(penalty, form(self._weight, side=side))})
         return summed(forms_of(self.weak.static.linear, t), *on_sides)

@@ -27,7 +27,10 @@ def solve(problem: Problem, mesh: Mesh, element: str) -> Any:
     fields = {}
     for name, components in solve_by_component(problem, mesh, element).items():
         first, values = components[0], np.transpose([own.values for own in components])
-        fields[name] = Solution(first.space, values, first.info) if problem.fields[name].shape else first
+        if (source := problem.fields[name].source) and source.is_complex:
+            real, imaginary = np.hsplit(values, 2)
+            values = real + 1j * imaginary
+        fields[name] = Solution(first.space, values.reshape(-1, *problem.fields[name].shape), first.info)
     is_scalar = [data.shape for data in problem.fields.values()] == [()]
     return next(iter(fields.values())) if is_scalar else fields
 

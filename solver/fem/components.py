@@ -6,14 +6,14 @@ from functools import reduce
 
 import numpy as np
 
-from ...cases.formulas.field import Field
+from ...cases.formulas.field import Field, evaluate
 from ..meshes.geometry import Patch
 
 
-def components_of(field: Field, *x: np.ndarray) -> np.ndarray:
-    """The values (component, ...) at points."""
-    values = field(*x)
-    return values if field.shape else values[None]
+def components_of(field: Field, *x: np.ndarray, t: float | None = None) -> np.ndarray:
+    """The real values (component, ...) at points, in the order of its expressions."""
+    shape = np.broadcast_shapes(*map(np.shape, x))
+    return np.array([np.broadcast_to(own, shape) for own in evaluate(field, x, t)], dtype=float)
 
 
 def length(components: Sequence[np.ndarray] | np.ndarray) -> np.ndarray:

@@ -1,7 +1,7 @@
 """The weak form of a problem, ∫ F·∇v + S v for each scalar unknown, sorted into what is linear and what is not."""
 
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 
@@ -29,6 +29,8 @@ class Unknown:
     """Without one, its Dirichlet data are not imposed."""
     is_free: bool
     """Whether the solutions differ by a constant in it."""
+    robin: tuple[tuple[str, int, Field], ...] = ()
+    """Its terms on the sides. Each has the side, the unknown that it acts on as an offset, and the coefficient."""
 
 
 @dataclass(frozen=True)
@@ -95,6 +97,8 @@ class WeakForm:
                 return term.column, term.trial, term.row, term.test, term.order, *a.T.flat
             return term.row, term.test, term.column, term.trial, term.order, *a.flat
 
+        if any(offset for unknown in self.unknowns for _, offset, _ in unknown.robin):
+            return False
         terms = self.static.linear + self.inertial.linear
         return self.is_linear and {entries(own, False) for own in terms} == {entries(own, True) for own in terms}
 
@@ -129,7 +133,23 @@ def _unknown(problem: Problem, side: LeftSide) -> Unknown:
         initial_velocity=data.initial_velocity and own(data.initial_velocity),
         has_flux=any(any(other.flux.expressions) for other in left_sides(problem) if other.name == side.name),
         is_free=side.is_free,
+        robin=tuple(_robin_terms(data.boundary, side.index)),
     )
+
+
+def _robin_terms(boundary: Mapping[str, Condition], row: int) -> Iterator[tuple[str, int, Field]]:
+    """A complex coefficient ties the two parts of a field together."""
+    for side, condition in boundary.items():
+        if not condition.kind.has_coefficient:
+            continue
+        robin, half = condition.robin, len(condition.value.expressions) // 2
+        if not robin.is_complex:
+            yield side, 0, robin
+            continue
+        real, imaginary = robin.expressions
+        yield side, 0, Field((real,), robin.dim)
+        if imaginary != 0:
+            yield side, (half if row < half else -half), Field((-imaginary if row < half else imaginary,), robin.dim)
 
 
 @lru_cache(maxsize=64)
@@ -225,5 +245,6 @@ def _of_coefficients(problem: Problem) -> WeakForm:
         initial_velocity=time and time.initial_velocity,
         has_flux=True,
         is_free=is_unanchored(problem) and problem.up_to_constant,
+        robin=tuple(_robin_terms(problem.boundary, 0)),
     )
     return WeakForm((unknown,), static, Part(linear=mass), sympy.S.One)

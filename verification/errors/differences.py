@@ -52,7 +52,7 @@ def _of_functions(
     for p, values, gradients in _sampled(coarse, patches(mesh, 2 * space.degree + 2), mesh.fingerprint):
         values = np.array([space.values(own.values, p) for own in fine]) - values - shift
         grad = np.array([space.gradients(own.values, p) for own in fine]) - gradients
-        hoop = values[0] / p.x[0] if axisymmetric and len(fine) > 1 else None
+        hoop = values[:1] / p.x[0] if axisymmetric and len(fine) > 1 else None
         e = Sample(values, weighted(p, axisymmetric).integral, np.broadcast_to(grad, (len(fine), *p.x.shape)), hoop)
         tally.add(e)
         by_cell[p.block][p.cells] = e.size.max(axis=0)

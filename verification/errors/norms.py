@@ -117,8 +117,8 @@ class _Sums:
         for i, u_h in enumerate(self.u_h):
             for d, computed in enumerate(u_h.space.gradients(u_h.values, p)):
                 np.subtract(grad_u[i * len(p.x) + d], computed, out=grad[i, d])
-        is_vector = bool(self.exact.shape)
-        hoop = values[0] / p.x[0] if is_vector and self.problem.axisymmetric else None
+        is_vector = len(self.exact.shape) == 1
+        hoop = np.array(values[:: len(p.x)]) / p.x[0] if is_vector and self.problem.axisymmetric else None
         e = Sample(values, p.integral, grad, hoop, is_vector)
         self.tally.add(e)
         self.by_cell[p.block][p.cells] = e.size.max(axis=0)

@@ -10,7 +10,7 @@ from ...cases.case import Case, given_data, written_equation, written_source
 from ...cases.derived.problem import Problem, exact_solution, has_coefficients
 from ...cases.derived.system import system_of
 from ...cases.formulas.field import Field, is_zero
-from ...cases.formulas.grammar import spelt
+from ...cases.formulas.grammar import IMAGINARY_UNIT, spelt, symbol
 from ...cases.sections import DATA_KEYS, Equation
 from ...cases.values import Place
 from ...solver.meshes.geometry import block_nodes, measures
@@ -90,9 +90,14 @@ def _on_mesh(case: Case, problem: Problem, name: str) -> FieldStatement:
         source=written.source,
         data=written.data,
         boundary={side: condition.kind for side, condition in conditions.items()},
-        robin={side: spelt(c.robin.expressions[0]) for side, c in conditions.items() if c.kind.has_coefficient},
+        robin={side: _spelt_scalar(c.robin) for side, c in conditions.items() if c.kind.has_coefficient},
         up_to_constant=data.up_to_constant,
     )
+
+
+def _spelt_scalar(field: Field) -> str:
+    real, imaginary, *_ = (*field.expressions, 0)
+    return spelt(real + symbol(IMAGINARY_UNIT) * imaginary)
 
 
 def _coefficients(study: Study, problem: Problem) -> Statement:

@@ -47,7 +47,8 @@ def vtu(fields: Fields, study: Study, dim: int) -> bytes | None:
             labels = (name, f"{name}.exact", f"{name}.error") if study.case.fields else ("solution", "exact", "error")
             arrays = (computed, u, u - computed) if name in study.known(dim) else (computed,)
             for label, values in zip(labels, arrays, strict=False):
-                rows = in_space(values.T) if exacts[name].shape else values[0]
+                is_vector = len(exacts[name].shape) == 1 and not exacts[name].is_complex
+                rows = in_space(values.T) if is_vector else np.squeeze(values).T
                 whole = data.setdefault(label, np.full((len(points), *rows.shape[1:]), np.nan))
                 whole[start : start + len(rows)] = rows
         start += len(piece.points)

@@ -162,7 +162,7 @@ def _in_the_middle(formula: Expr, study: Study, mesh: Mesh) -> Expr | None:
     point, t = mesh.points[mesh.blocks[0].vertices].mean(axis=1), study.case.time.end / 2 if study.case.time else 0
     middle = point[np.linalg.norm(point - point.mean(axis=0), axis=1).argmin()]
     values = {TIME: t, **dict(zip(COORDINATES, middle, strict=False))}
-    if not study.case.fields:
+    if not (study.case.fields or study.case.is_complex):
         exact = study.exact(mesh.dim)
         values |= {UNKNOWN: exact(*middle), **dict(zip(GRADIENT, gradient(exact)(*middle), strict=False))}
     if not formula.free_symbols & values.keys() or operators_in(formula) - {VECTOR}:

@@ -65,7 +65,8 @@ class Solutions:
         is_linear = not any(
             system.calculus.jets_in([e.diff(system.calculus.symbol_of(jet))]) for e, own in jets for jet in own
         )
-        self.may_change = not case.study.regularity and (is_linear or any(map(system.has_flux, system.equations)))
+        is_plain = not case.study.regularity and all(len(shape) < 2 for shape in self._shapes.values())
+        self.may_change = is_plain and (is_linear or any(map(system.has_flux, system.equations)))
 
     def polynomials(self) -> Iterator[dict[str, Any]]:
         """All constant, and then each component of each field in turn with one monomial."""
@@ -130,6 +131,8 @@ class Solutions:
     def _entry(self, name: str, index: int, text: str) -> str:
         """The radial component of a vector vanishes on the axis."""
         factors = [f"{self._sizes[name]:g}"] if self._sizes[name] != 1 else []
+        if self._study.case.is_complex:
+            factors.append("(1 + i/2)")
         if self._on_axis and self._shapes[name] and index == 0:
             factors.append(self._scales.space[0])
         return "*".join([*factors, *([] if text == "1" else [f"({text})"])]) if factors else text

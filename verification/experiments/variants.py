@@ -61,7 +61,7 @@ def _only_on_the_boundary(trials: Trials) -> Iterator[Draft]:
         scale = trials.bench.result.levels[-1].exact_norms.get(LINF.of(study.of_field(name).field)) or 1
         off, shape = f"where({bubble} > {_INSIDE}, {scale:.0e}, 0)", system.shapes[name]
         exact = to_tensor(tables(draft)[name]["exact"])
-        data = plain(exact + to_tensor([off] * shape[0] if shape else off))
+        data = plain(exact + to_tensor(np.full(shape, off).tolist()))
         for side, condition in problem.fields[name].boundary.items():
             if condition.kind.fixes_all and not isinstance(tables(draft)[name].get("boundary", {}).get(side), dict):
                 draft = edited(draft, path_of(draft, name, "boundary", side), {Kind.DIRICHLET.value: data})

@@ -22,8 +22,6 @@ from .point_values import PointValues, nodal_values
 _BOX_DIVISIONS = {1: 32, 2: 8, 3: 4}
 _LONGEST_EDGE, _FLAT = 2, 1e-3
 """In units of the points' h."""
-_PADDING = 1e-6
-"""A component that only pads a vector may hold noise up to this share of the largest value."""
 
 
 class AmbiguityError(InputError):
@@ -42,7 +40,7 @@ class Reported:
 
 Scalar = Solution | PointValues
 Components = Sequence[Scalar]
-"""Of one field: one for a scalar, and one for each direction of a vector."""
+"""Of one field: one for each of its `Field.expressions`."""
 Fields = dict[str, Components]
 Output = Fields | Reported
 
@@ -91,20 +89,10 @@ def with_info(output: Output, info: Mapping[str, Any]) -> Output:
     return output
 
 
-def without_padding(components: np.ndarray, count: int) -> np.ndarray:
-    """The first `count` of the values (component, ...). Others may only pad a vector to three, with zeros."""
-    if not count <= len(components) <= 3:
-        has = "1 component" if len(components) == 1 else f"{len(components)} components"
-        raise SolverError(f"it has {has}, and the case has {count}")
-    if np.abs(components[count:]).max(initial=0) > _PADDING * np.abs(components).max(initial=0):
-        raise SolverError(f"it has {len(components)} components, and those beyond the case's {count} are not zero")
-    return components[:count]
-
-
 def finite(values: Any) -> np.ndarray:
     array: Any = np.asarray(values)
     if array.dtype.kind == "c" and array.imag.any():
-        raise SolverError("the solution is complex")
+        raise SolverError("the solution is complex, and no formula of the case has i")
     array = np.asarray(array.real, dtype=float)
     if bad := int((~np.isfinite(array)).sum()):
         raise SolverError(f"{bad} of its {array.size} values are not finite")

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -17,9 +18,10 @@ from ...solver.meshes.raw_mesh import RawMesh
 from ...solver.meshes.shapes import SHAPES, Shape
 from ..studies.study import Study
 from .element_functions import at_points, cell_constants, element_size
+from .entries import MOST_COMPONENTS, Entries
 from .images import periods_of, with_images
 from .mesh_fields import MeshField, output_of_field
-from .output import AmbiguityError, Components, Fields, Output, Scalar, finite, with_info, without_padding
+from .output import AmbiguityError, Components, Fields, Output, Scalar, finite, with_info
 from .point_values import PointValues, centroids, holds_averages, point_values
 from .reported import reported
 
@@ -90,7 +92,7 @@ def _by_field(returned: Mapping[Any, Any], mesh: Mesh, study: Study) -> Fields:
     fields = {}
     for name, exact in exacts.items():
         try:
-            fields[name] = _components(returned[name], exact.shape, mesh, study.of_field(name))
+            fields[name] = _components(returned[name], Entries.of(exact), mesh, study.of_field(name))
         except (SolverError, AmbiguityError) as error:
             if not study.case.fields:
                 raise
@@ -98,29 +100,32 @@ def _by_field(returned: Mapping[Any, Any], mesh: Mesh, study: Study) -> Fields:
     return fields
 
 
-def _components(returned: Any, shape: tuple[int, ...], mesh: Mesh, study: Study) -> Components:
-    """One field of that shape, whose element is `study.element`."""
+def _components(returned: Any, entries: Entries, mesh: Mesh, study: Study) -> Components:
+    """One field, whose element is `study.element`."""
     if isinstance(returned, tuple) and len(returned) in (2, 3, 4) and isinstance(returned[-1], Mapping):
         solution = returned[0] if len(returned) == 2 else returned[:-1]
-        return _components_with(returned[-1], _components(solution, shape, mesh, study))
+        return _components_with(returned[-1], _components(solution, entries, mesh, study))
     is_sequence = isinstance(returned, tuple | list)
+    shape = entries.shape
     if shape and is_sequence and len(returned) == shape[0] and all(map(_is_form, returned)):
-        return [_components(own, (), mesh, study)[0] for own in returned]
+        rows = [_components(own, replace(entries, shape=shape[1:]), mesh, study) for own in returned]
+        count = math.prod(shape[1:])
+        return [own for start in range(0, len(rows[0]), count) for row in rows for own in row[start : start + count]]
     if isinstance(returned, Solution) and returned.values.shape[1:] == shape:
-        components = [Solution(returned.space, values) for values in _by_component(returned.values, shape)]
+        components = [Solution(returned.space, values) for values in _by_component(returned.values, entries)]
         return _components_with(returned.info, components)
     if callable(returned) and study.is_spectral:
-        return _at_gauss_points(returned, shape, mesh, study.element)
+        return _at_gauss_points(returned, entries, mesh, study.element)
     if callable(returned):
-        return _sampled(returned, shape, mesh, study.element)
+        return _sampled(returned, entries, mesh, study.element)
     if is_sequence and len(returned) == 2 and np.ndim(returned[0]) > 0:
-        values = _by_component(returned[1], shape)
+        values = _by_component(returned[1], entries)
         return _with_points(finite(returned[0]), values.reshape(len(values), -1), mesh, study)
     if is_sequence and len(returned) == 3 and np.ndim(returned[1]) == 2:
-        values = _by_component(returned[2], shape)
+        values = _by_component(returned[2], entries)
         return _with_cells(finite(returned[0]), np.asarray(returned[1]), values, mesh, study)
     if not isinstance(returned, Solution) and np.ndim(returned):
-        components = [_bare(values, mesh, study) for values in _by_component(returned, shape)]
+        components = [_bare(values, mesh, study) for values in _by_component(returned, entries)]
         if all(components):
             return [own for own in components if own]
     raise SolverError(
@@ -134,17 +139,21 @@ def _components_with(info: Mapping[str, Any], components: Components) -> Compone
     return components
 
 
-def _by_component(returned: Any, shape: tuple[int, ...]) -> np.ndarray:
-    """Values (component, ...) from those of a scalar, or from a vector's (..., component)."""
-    values = finite(returned)
-    if not shape or (shape == (1,) and values.ndim == 1):
-        return values[None]
-    if values.ndim < 2 or not shape[0] <= values.shape[-1] <= 3:
+def _by_component(returned: Any, entries: Entries) -> np.ndarray:
+    """Values (component, ...) from those of a scalar, from a vector's (..., component), or a matrix's (..., i, j)."""
+    values, shape = np.asarray(returned), entries.shape
+    if not shape or (math.prod(shape) == 1 and values.ndim == 1):
+        return entries.real_components(values[None])
+    if len(shape) == 2 and values.ndim > 2 and values.shape[-2] == values.shape[-1] <= 3:
+        values = values.reshape(*values.shape[:-2], -1)
+    if len(shape) == 2 and not (values.ndim > 1 and values.shape[-1] <= MOST_COMPONENTS):
+        raise SolverError(f"it returned values of shape {values.shape}; a matrix needs them as (point, row, column)")
+    if len(shape) == 1 and (values.ndim < 2 or not shape[0] <= values.shape[-1] <= 3):
         raise SolverError(
             f"it returned values of shape {values.shape}; a vector needs them as (point, component), with "
             f"{shape[0]} components"
         )
-    return without_padding(np.moveaxis(values, -1, 0), shape[0])
+    return entries.real_components(np.moveaxis(values, -1, 0))
 
 
 def _bare(values: np.ndarray, mesh: Mesh, study: Study) -> Scalar | None:
@@ -244,28 +253,33 @@ def _as_rows(points: np.ndarray, count: int, dim: int) -> np.ndarray:
     raise SolverError(f"it returned {count} values, but points of shape {points.shape}")
 
 
-def _called(function: Callable[..., Any], x: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
+def _called(function: Callable[..., Any], x: np.ndarray, entries: Entries) -> np.ndarray:
     """The values (component, point) at x (d, point). A constant may be given as a number."""
-    count, returned = x.shape[1], function(*x)
-    is_sequence = isinstance(returned, tuple | list) or np.ndim(returned) > 0
-    has_components = shape and is_sequence and len(returned) <= 3
-    components = [finite(values) for values in returned] if has_components else [finite(returned)]
-    wanted = shape[0] if shape else 1
-    if len(components) < wanted or any(values.size not in (1, count) for values in components):
-        got = f"{len(components)} components of" if has_components else "values of"
+    count, shape = x.shape[1], entries.shape
+    components = _leaves(function(*x), len(shape))
+    if len(components) < min(shape, default=1) or any(values.size not in (1, count) for values in components):
+        got = f"{len(components)} components of" if len(components) > 1 else "values of"
         need = f"{(*shape, count)}, with the components first" if shape else (count,)
         raise SolverError(f"at {count} points its function gave {got} shape {components[0].shape}; expected {need}")
-    return without_padding(np.array([np.broadcast_to(values.ravel(), count) for values in components]), wanted)
+    return entries.real_components([np.broadcast_to(values.ravel(), count) for values in components])
 
 
-def _at_gauss_points(function: Callable[..., Any], shape: tuple[int, ...], mesh: Mesh, element: Element) -> Components:
+def _leaves(returned: Any, depth: int) -> list[np.ndarray]:
+    """Of short sequences within each other."""
+    is_sequence = isinstance(returned, tuple | list) or np.ndim(returned) > 0
+    if depth and is_sequence and 0 < len(returned) <= 3**depth:
+        return [leaf for own in returned for leaf in _leaves(own, depth - 1 if len(returned) <= 3 else 0)]
+    return [np.asarray(returned)]
+
+
+def _at_gauss_points(function: Callable[..., Any], entries: Entries, mesh: Mesh, element: Element) -> Components:
     own = list(patches(mesh, 2 * element.degree + 4))
     x = np.hstack([p.x.reshape(mesh.dim, -1) for p in own])
     weights = np.concatenate([np.broadcast_to(p.rule.weights[:, None] * p.scale, p.x.shape[1:]).ravel() for p in own])
-    return [PointValues(x.T, values, weights, measures(mesh).h) for values in _called(function, x, shape)]
+    return [PointValues(x.T, values, weights, measures(mesh).h) for values in _called(function, x, entries)]
 
 
-def _sampled(function: Callable[..., Any], shape: tuple[int, ...], mesh: Mesh, element: Element) -> Components:
+def _sampled(function: Callable[..., Any], entries: Entries, mesh: Mesh, element: Element) -> Components:
     """A polynomial of one degree more on each cell, through values inside it.
 
     That is the function itself if it is a finite element function on this mesh, and gives its gradient too.
@@ -278,7 +292,7 @@ def _sampled(function: Callable[..., Any], shape: tuple[int, ...], mesh: Mesh, e
         x = geometry_basis(block).tabulate(inner)[0].T @ corners
         flat = np.ascontiguousarray(x.transpose(0, 2, 1)).reshape(mesh.dim, -1)
         chunks = np.array_split(flat, math.ceil(flat.shape[1] / _POINTS_A_CALL), axis=1)
-        samples = np.hstack([_called(function, chunk, shape) for chunk in chunks])
+        samples = np.hstack([_called(function, chunk, entries) for chunk in chunks])
         vandermonde = basis.tabulate(inner)[0].T
         values.append([np.linalg.solve(vandermonde, own.reshape(-1, basis.size).T).ravel() for own in samples])
     space = broken_space(mesh, degree + 1)

@@ -1,5 +1,6 @@
 """Solutions in files: which reader a file goes to, and which of its arrays hold the fields."""
 
+import itertools
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -21,11 +22,12 @@ from ..studies.study import Study
 from .arrays.array_files import holds_arrays, read_fields
 from .arrays.point_tables import read_columns
 from .element_functions import at_points
-from .field_names import Sampled, Wanted, in_file, vectors_among, wanted_fields
+from .entries import Entries
+from .field_names import Sampled, Wanted, in_file, vectors_among, wanted_fields, with_complex
 from .images import periods_of, with_images
 from .layout import names_element
 from .mesh_fields import MeshField, output_of_field
-from .output import Components, Fields, Scalar, finite, without_padding
+from .output import Components, Fields, Scalar, finite
 from .point_values import PointValues, holds_averages, point_values
 from .precision import precision_of, rounding
 
@@ -64,8 +66,14 @@ def read_solution(path: Path, study: Study, given: Mesh | None) -> Fields:
         found = read_fields(path, wanted.values(), dim)
     else:
         found = read_columns(path, wanted.values(), dim, dim_is_known=given is not None)
-    by_field = zip(wanted, found, strict=True)
+    with in_file(path):
+        by_field = [(name, _real_samples(wanted[name], own)) for name, own in zip(wanted, found, strict=True)]
     return _fitted({name: _of_samples(own, study.of_field(name), given, path) for name, own in by_field}, study, path)
+
+
+def _real_samples(wanted: Wanted, samples: list[Sampled]) -> list[Sampled]:
+    parts = wanted.real_parts([own.values for own in samples])
+    return [replace(own, values=values) for own, values in zip(itertools.cycle(samples), parts)]
 
 
 def _dim_of(own: Scalar) -> int:
@@ -79,14 +87,12 @@ def _fitted(fields: Fields, study: Study, place: object) -> Fields:
         raise InputError(f"{place}: some of its fields lie in {min(dims)}D, and others in {max(dims)}D")
     fitted = {}
     for name, exact in study.exacts(dims.pop()).items():
-        count = len(exact.expressions)
+        sizes = np.reshape([np.abs(own.values).max() for own in fields[name]], (2 if exact.is_complex else 1, -1))
         try:
-            if not exact.shape and len(fields[name]) > 1:
-                raise SolverError("it has several components, and the case has a scalar")
-            without_padding(np.array([np.abs(own.values).max() for own in fields[name]]), count)
+            chosen = Entries.of(exact).among(sizes.max(axis=0))
         except SolverError as error:
             raise InputError(f"{place}: for the field {name}, {error}") from None
-        fitted[name] = fields[name][:count]
+        fitted[name] = [fields[name][half * sizes.shape[1] + n] for half in range(len(sizes)) for n in chosen]
     return fitted
 
 
@@ -151,7 +157,18 @@ def _with_parts(data: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
     }
 
 
+def _complex_arrays(data: Mapping[str, np.ndarray], wanted: Wanted, study: Study) -> dict[str, np.ndarray]:
+    """In a steady case, the two steps of a gmsh view are the two parts, as GetDP writes them."""
+    data = with_complex(data, wanted)
+    for name in [name for name in data if name + STEP_BEFORE in data and not (study.case.time or wanted.stated[1:])]:
+        data[name] = data.pop(name + STEP_BEFORE) + 1j * data[name]
+    return data
+
+
 def _chosen_field(raw: RawMesh, wanted: Wanted, study: Study) -> MeshField:
+    if wanted.is_complex:
+        point_data, cell_data = (_complex_arrays(own, wanted, study) for own in (raw.point_data, raw.cell_data))
+        raw = replace(raw, point_data=point_data, cell_data=cell_data)
     held = {name: own for name, own in (raw.cell_data | raw.point_data).items() if not name.endswith(STEP_BEFORE)}
     raw = replace(raw, point_data=_with_parts(raw.point_data), cell_data=_with_parts(raw.cell_data))
     data = _with_parts(held)
@@ -160,17 +177,19 @@ def _chosen_field(raw: RawMesh, wanted: Wanted, study: Study) -> MeshField:
         names = wanted.among(data.keys() - names) or names
     if not study.case.time:
         names = [_steady_step(raw, name) for name in names]
-    parts = [_named(raw, name, wanted.is_vector and len(names) == 1, study) for name in names]
+    parts = [
+        _named(raw, name, wanted.is_vector and len(names) <= (2 if wanted.is_complex else 1), study) for name in names
+    ]
     if len({part.on_cells for part in parts}) > 1:
         raise InputError(f"some of {', '.join(names)} lie on the cells, and others at the points")
-    return replace(parts[0], values=np.concatenate([part.values for part in parts]))
+    return replace(parts[0], values=np.array(wanted.real_parts([own for part in parts for own in part.values])))
 
 
 def _lone_names(data: Mapping[str, np.ndarray], wanted: Wanted) -> list[str]:
     """That of the only array of the field's kind, or those of the only vector, for a field not found by its name."""
     fitting = [name for name, values in data.items() if _is_scalar(values) != wanted.is_vector]
-    real = [name for name in fitting if data[name].dtype.kind == "f"]
-    vectors = vectors_among([name for name, values in data.items() if _is_scalar(values) and values.dtype.kind == "f"])
+    real = [name for name in fitting if data[name].dtype.kind in "fc"]
+    vectors = vectors_among([name for name, values in data.items() if _is_scalar(values) and values.dtype.kind in "fc"])
     choices = [[name] for name in real if not any(name in vector for vector in vectors)]
     if wanted.is_vector:
         choices += vectors
@@ -192,7 +211,7 @@ def _steady_step(raw: RawMesh, name: str) -> str:
     if np.nan_to_num(data[name]).any():
         raise InputError(
             f'the view "{name}" has several steps, but the case has no [time], and the last may be an imaginary part, '
-            "as GetDP writes it. Write the last step alone, or Re[...] and Im[...] as a view each"
+            "as GetDP writes it. Make the case complex, with i in a formula, or write the last step alone"
         )
     return name + STEP_BEFORE
 
@@ -226,8 +245,11 @@ def _derived_from_points(raw: RawMesh, at_nodes: np.ndarray, on_cells: np.ndarra
     if any(nodes.shape[1] > len(shape.vertices) for shape, nodes in raw.cells):
         return True
     means = np.concatenate(
-        [at_nodes.take(nodes, axis=0, mode="clip").mean(axis=1, dtype=float) for _, nodes in raw.cells]
+        [
+            at_nodes.take(nodes, axis=0, mode="clip").mean(axis=1, dtype=np.result_type(at_nodes, float))
+            for _, nodes in raw.cells
+        ]
     )
     if means.shape != on_cells.shape:
         return False
-    return bool(np.abs(means - on_cells).max() <= rounding(on_cells, precision_of(on_cells.T.astype(float))))
+    return bool(np.abs(means - on_cells).max() <= rounding(on_cells, precision_of(np.real(on_cells).T.astype(float))))

@@ -141,7 +141,8 @@ def _placeholders(
 
     def write_formulas() -> Path:
         path = folder / f"formulas{LANGUAGES[language].suffix}"
-        path.write_text(source_code(formulas, mesh.dim, language, taking_time(case, formulas)), encoding="utf-8")
+        text = source_code(formulas, mesh.dim, language, taking_time(case, formulas), case.is_complex)
+        path.write_text(text, encoding="utf-8")
         return path
 
     def code(name: str) -> str:

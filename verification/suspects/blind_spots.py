@@ -175,7 +175,7 @@ def _in_time(study: Study, problem: Problem, name: str, mesh: Mesh) -> Iterator[
     moving = False
     for side in (sides := dirichlet_sides(study, problem, name)):
         x, value = mesh.points[np.unique(mesh.sides[side].facets)].T, data.boundary[side].value
-        values = np.array([value(*x, t=share * problem.time.end) for share in _SHARES_OF_TIME])
+        values = np.array([components_of(value, *x, t=share * problem.time.end) for share in _SHARES_OF_TIME])
         moving |= bool(
             np.ptp(values, axis=0).max() > _SAME * max(np.abs(values).max(), np.abs(data.initial(*mesh.points.T)).max())
         )
@@ -199,6 +199,7 @@ def _symmetries(study: Study, name: str, exact: Field, mesh: Mesh, t: float) -> 
     x = next(patches(mesh, 2)).x.reshape(mesh.dim, -1)
     at_time = substitute(exact, {TIME: to_formula(t)})
     u, slips = components_of(at_time, *x), []
+    is_vector = len(exact.shape) == 1 and not exact.is_complex
 
     def is_same(a: np.ndarray, b: np.ndarray) -> bool:
         return any(np.abs(a - sign * b).max() <= _SAME * np.abs(u).max() for sign in (1, -1))
@@ -207,14 +208,14 @@ def _symmetries(study: Study, name: str, exact: Field, mesh: Mesh, t: float) -> 
         order = np.arange(mesh.dim)
         order[[d, g]] = g, d
         swapped = components_of(at_time, *x[order])
-        if is_same(swapped, u) or (exact.shape and is_same(swapped[order], u)):
+        if is_same(swapped, u) or (is_vector and is_same(swapped[order], u)):
             slips.append((f"is symmetric in {'xyz'[d]} and {'xyz'[g]}", "swapped coordinates"))
-        if exact.shape and is_same(u[d], u[g]):
+        if is_vector and is_same(u[d], u[g]):
             slips.append((f"has equal {'xyz'[d]} and {'xyz'[g]} components", "swapped components"))
     for d, coordinate in enumerate(COORDINATES[: mesh.dim]):
         if not depends_on(exact, coordinate):
             slips.append((f"does not depend on {coordinate}", "a fault in that direction"))
-        if exact.shape and exact.expressions[d] == 0:
+        if is_vector and exact.expressions[d] == 0:
             slips.append((f"has no {coordinate} component", "a fault in that component"))
     for how, slip in slips:
         remedy = "Give each direction and each component a wave number and a phase of its own."

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...cases.formulas.calculus import Jet
+from ...solver.fem.components import components_of
 from ...solver.meshes.elements import lagrange
 from ...solver.meshes.geometry import facet_groups, patch
 from ..record import Suspect
@@ -55,7 +55,7 @@ def dirichlet_suspects(
         if fine.is_vertex.any() and fine.sizes[fine.is_vertex].max() < _EXACT * largest:
             suspect.part = VERTICES_ALONE
         else:
-            _find_factor(suspect, fine)
+            _find_factor(suspect, fine, list(terms.components(name)))
         found.append((largest, suspect))
     if not any(miss > _MATTERS * largest_error for miss, _ in found):
         return []
@@ -64,10 +64,10 @@ def dirichlet_suspects(
     return [suspect for miss, suspect in found if miss > least * largest_error]
 
 
-def _find_factor(suspect: Suspect, side: _Side) -> None:
+def _find_factor(suspect: Suspect, side: _Side, names: Sequence[str]) -> None:
     """Of all the data, or else of one component."""
     count = len(side.data)
-    parts = {"": np.ones(count)} | {f"{'xyz'[i]} component": np.eye(count)[i] for i in range(count) if count > 1}
+    parts = {"": np.ones(count)} | {names[i]: np.eye(count)[i] for i in range(count) if count > 1}
     for part, chosen in parts.items():
         data = chosen[:, None] * side.data
         change = np.vdot(data, side.misses) / (np.vdot(data, data) or 1)
@@ -94,7 +94,7 @@ def _compared(terms: Terms, name: str, side: str, trial: Trial) -> _Side | None:
         p = patch(mesh, block, cells, lagrange(shape, space.degree).nodes)
         is_vertex[dofs[: len(shape.vertices)]] = True
         for row in rows:
-            values[row, dofs] = trial.values(Jet(name, (row,) if data.shape else ()), p)
+            values[row, dofs] = trial.values(list(terms.components(name).values())[row], p)
     given = np.zeros((len(values), len(nodes)))
-    given[rows] = condition.value(*space.points[nodes].T, t=trial.t).reshape(len(values), -1)[rows]
+    given[rows] = components_of(condition.value, *space.points[nodes].T, t=trial.t)[rows]
     return _Side(given, values[:, nodes] - given, is_vertex[nodes])

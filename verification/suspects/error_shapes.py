@@ -4,7 +4,6 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...cases.formulas.calculus import Jet
 from ...solver.meshes.geometry import patches
 from ..record import Suspect
 from .fitting import Fit, borne_out
@@ -28,7 +27,7 @@ def error_shapes(terms: Terms, name: str, trials: Sequence[Trial], sizes: Sequen
         (np.array([np.linalg.norm(e.mean(axis=1))]), _left_over(e, e.mean(axis=1)[:, None])) for _, e in samples
     ]
     if fit := _steady(CONSTANT, constants, sizes):
-        parts = [f"{axis} component" for axis in "xyz"] if len(means) > 1 else [""]
+        parts = list(terms.components(name)) if len(means) > 1 else [""]
         return [
             Suspect(term=CONSTANT, field=name, part=part, value=float(mean), explained=1 - fit.left_over)
             for part, mean in zip(parts, means, strict=False)
@@ -54,7 +53,7 @@ def _left_over(error: np.ndarray, fitted: np.ndarray) -> float:
 def _sampled(terms: Terms, name: str, trial: Trial) -> tuple[np.ndarray, np.ndarray]:
     """u and u_h − u, as (component, point). Where nothing fixes a constant, both have lost their means."""
     data, mesh = terms.problem.fields[name], trial.spaces[name].mesh
-    jets = [Jet(name, (row,)) for row in range(mesh.dim)] if data.shape else [Jet(name)]
+    jets = list(terms.components(name).values())
     exact, own = [], []
     for p in patches(mesh, _RULE_DEGREE):
         exact.append([terms.exact(jet)(*p.x, t=trial.t).ravel() for jet in jets])

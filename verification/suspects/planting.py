@@ -34,7 +34,7 @@ def _with_factor(data: FieldData, term: Term, factor: float) -> FieldData:
     assert term.side
     condition = data.boundary[term.side]
     if term.name == ROBIN:
-        condition = replace(condition, robin=times(condition.robin, [0]))
+        condition = replace(condition, robin=times(condition.robin, [0, 1]))
     else:
         chosen = [row for row in rows if condition.fixes(row) == (term.name == DIRICHLET)]
         condition = replace(condition, value=times(condition.value, chosen))

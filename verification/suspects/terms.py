@@ -14,6 +14,7 @@ from ...cases.derived.second_order import by_parts
 from ...cases.derived.system import Balance, System, system_of
 from ...cases.errors import InputError
 from ...cases.formulas.calculus import Jet
+from ...cases.formulas.complex_parts import times
 from ...cases.formulas.field import Field, substitute
 from ...cases.formulas.grammar import COORDINATES, Expr, symbol
 from ...cases.formulas.slots import Slot, slots_in, summands
@@ -98,6 +99,10 @@ class Terms:
             self._exacts[jet] = self._field([self._system.exact_jet(jet)])
         return self._exacts[jet]
 
+    def components(self, name: str) -> dict[str, Jet]:
+        """Those of a field, by their names."""
+        return dict(zip(self._system.component_names(name), self._system.jets_of(name), strict=True))
+
     def parameters(self, name: str) -> list[Term]:
         """Those of that field's equation. Each has all the left side as its integrands, with the parameters as jets."""
         slots = {symbol(own): self._slot(Jet(own)) for own in self.study.parameters}
@@ -113,8 +118,8 @@ class Terms:
         data = self.problem.fields[name]
         condition = data.boundary[side]
         rows = [row for row in range(len(condition.value.expressions)) if condition.gives_flux(row)]
-        u = {row: self._slot(Jet(name, (row,) if data.shape else ())) for row in rows}
-        return tuple(Integrand(row, coefficient.expressions[0] * e, side=side) for row, e in u.items())
+        products = times(coefficient.expressions, [self._slot(jet) for jet in self.components(name).values()])
+        return tuple(Integrand(row, products[row], side=side) for row in rows)
 
     def _of_equation(self, name: str) -> Iterator[Term]:
         written = written_terms(self.study.case, name)
@@ -186,8 +191,8 @@ class Terms:
     def _parts_with(self, name: str, integrand: Integrand) -> Iterator[str]:
         """The names of the parts of a term that hold this integrand."""
         is_vector = bool(self.problem.fields[name].shape)
-        if is_vector:
-            yield f"{'xyz'[integrand.row]} component"
+        if component := self._system.component_names(name)[integrand.row]:
+            yield component
         by = self._derivative_in(integrand.value)
         along = by if integrand.direction is None else "xyz"[integrand.direction]
         if along:

@@ -2,13 +2,15 @@
 
 import itertools
 from collections.abc import Collection
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from ....cases.errors import InputError, suggestion
 from ....solver.meshes.mesh import constant_axes
-from ..field_names import Sampled, Wanted, in_file, in_order
+from ..entries import MOST_COMPONENTS
+from ..field_names import Sampled, Wanted, in_file, in_order, with_complex
 from ..output import AmbiguityError
 from .array_formats import Arrays, Named, load_arrays, reader_of
 
@@ -76,6 +78,9 @@ def _placed_fields(arrays: Arrays, wanted: Collection[Wanted], dim: int) -> list
     named = [(key, array) for key, array in arrays.named if array.size > 1]
     if not named:
         raise InputError("holds no array of numbers")
+    if (first := next(iter(wanted))).is_complex:
+        stated = tuple(name for each in wanted for name in each.stated)
+        named = list(with_complex(dict(named), replace(first, stated=stated)).items())
     if len(named) == 1 and all(name.isdecimal() for each in wanted for name in each.stated):
         return _from_matrix(named[0][1], wanted, dim)
     by_field = [_arrays_of(each, named) for each in wanted]
@@ -84,10 +89,20 @@ def _placed_fields(arrays: Arrays, wanted: Collection[Wanted], dim: int) -> list
     placed = []
     for each, own in zip(wanted, by_field, strict=True):
         if each.is_vector and len(own) == 1:
-            placed.append(_placed_vector(*own[0], free, dim, arrays.from_matlab))
+            most = MOST_COMPONENTS if each.is_matrix else len(_AXES)
+            placed.append(_placed_vector(*_flat(*own[0], each), free, dim, arrays.from_matlab, most))
         else:
             placed.append([_placed(key, array, free, dim, arrays.from_matlab) for key, array in own])
     return placed
+
+
+def _flat(name: str, values: np.ndarray, wanted: Wanted) -> tuple[str, np.ndarray]:
+    """With one index for the entries of a matrix."""
+    if wanted.is_matrix and values.ndim > 2 and values.shape[-2] == values.shape[-1] <= len(_AXES):
+        return name, values.reshape(*values.shape[:-2], -1)
+    if wanted.is_matrix and values.ndim > 2 and values.shape[0] == values.shape[1] <= len(_AXES):
+        return name, values.reshape(-1, *values.shape[2:])
+    return name, values
 
 
 def _arrays_of(wanted: Wanted, named: Named) -> Named:
@@ -133,12 +148,14 @@ def _placed(field: str, values: np.ndarray, free: Named, dim: int, from_matlab: 
     return placed
 
 
-def _placed_vector(field: str, values: np.ndarray, free: Named, dim: int, from_matlab: bool) -> list[_Placed]:
+def _placed_vector(
+    field: str, values: np.ndarray, free: Named, dim: int, from_matlab: bool, most: int
+) -> list[_Placed]:
     """The components run along the last index, or along the first."""
     others, readings = _coordinates_for(field, free), []
     splits = [np.moveaxis(values, -1, 0), values] if values.ndim > 1 else [values[None]]
     for components in splits:
-        if len(components) <= len(_AXES):
+        if len(components) <= most:
             placed = [_at_any(field, own, others, dim, from_matlab) for own in components]
             readings += [placed] if all(placed) else []
     if not readings:

@@ -2,6 +2,7 @@
 
 import io
 from collections.abc import Collection
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -12,7 +13,7 @@ from ....solver.formats.mesh_files import MAX_MESH_BYTES
 from ....solver.meshes.mesh import constant_axes
 from ...tables.reading import parse_table
 from ...tables.table import Column, Table, is_position
-from ..field_names import Sampled, Wanted, in_file, in_order
+from ..field_names import Sampled, Wanted, complex_pairs, in_file, in_order
 
 _HEAD_LINES = 200
 """Enough of a table to find its columns, without the slow reader going through all of it."""
@@ -36,6 +37,8 @@ def read_columns(path: Path, wanted: Collection[Wanted], dim: int, dim_is_known:
     if not headed:
         with in_file(path):
             wanted, note = in_order(wanted, len(columns), dim)
+    else:
+        wanted = [_with_parts(each, [column.heading for column in columns]) for each in wanted]
     by_field = [_columns_of(each, table) for each in wanted]
     others = [column for column in columns if not any(column in own for own in by_field)]
     if headed:
@@ -61,7 +64,19 @@ def read_columns(path: Path, wanted: Collection[Wanted], dim: int, dim_is_known:
     if len(x) > dim and (dim_is_known or not headed):
         raise unclear
     points = np.column_stack(x)
-    return [[Sampled(points, read(column), note) for column in own or rest] for own in by_field]
+    values = [np.array([read(column) for column in own or rest]) for own in by_field]
+    for n, each in enumerate(wanted):
+        if each.is_complex and len(each.stated) > 1 and len(values[n]) % 2 == 0:
+            real, imaginary = np.split(values[n], 2)
+            values[n] = real + 1j * imaginary
+    return [[Sampled(points, component, note) for component in own] for own in values]
+
+
+def _with_parts(wanted: Wanted, headings: list[str]) -> Wanted:
+    """A complex field, as if the case had listed the columns of its parts."""
+    pairs = complex_pairs(headings) if wanted.is_complex and not wanted.stated[1:] else {}
+    names = wanted.among(pairs) or (list(pairs) if wanted.may_be_unnamed and len(pairs) == 1 else [])
+    return replace(wanted, stated=tuple(pairs[name][n] for n in (0, 1) for name in names)) if names else wanted
 
 
 def _columns_of(wanted: Wanted, table: Table) -> list[Column]:
