@@ -14,9 +14,10 @@ if TYPE_CHECKING:
     from .statistics import Fit, covariance, fit_power_law, mean, pairwise_rates, variance
     from .suspects.audit import Audit, audit
     from .tables.check import check
-    from .tables.extrapolation import Extrapolation, extrapolate, extrapolate_table
+    from .tables.extrapolation import extrapolate_table
     from .verdicts.baseline import compare
     from .verdicts.judge import Verdict, judge
+    from .verdicts.richardson import Extrapolation, extrapolate
 
 __all__ = [
     "Audit",
