@@ -321,16 +321,25 @@ def extrapolate(
     pattern: options.Pattern = None,
     block: options.Block = None,
     as_json: options.Json = False,
+    order: Annotated[float | None, typer.Option(help="The order that theory expects, for a verdict.")] = None,
+    exact: Annotated[float | None, typer.Option(help="The exact value, if it is known.")] = None,
 ) -> None:
-    """Estimate the limit of a quantity that has no exact value. Exits 1 if it diverges."""
+    """Estimate the limit of a quantity. Exits 1 if it diverges, and with --order as `run` does."""
     from ..reports.terminal import format_facts
     from ..verification import extrapolate_table
 
-    result = extrapolate_table(table, value, x=x, x_kind=x_kind, dim=dim, pattern=pattern, block=block)
+    result = extrapolate_table(
+        table, value, x=x, x_kind=x_kind, dim=dim, pattern=pattern, block=block, order=order, exact=exact
+    )
+    facts, verdict = result.model_dump(exclude={"verdict"}), result.verdict
     if as_json:
         print_json(result.model_dump_json(indent=1))
     else:
-        print(format_facts(result.model_dump()))
+        print(
+            format_facts(facts | ({"verdict": f"{verdict.status}. {verdict.message}".rstrip(". ")} if verdict else {}))
+        )
+    if verdict:
+        raise typer.Exit(verdict.status.exit_code)
     raise typer.Exit(_EXIT_FAIL if result.behaviour == "divergent" else 0)
 
 

@@ -18,6 +18,7 @@ from .formulas.grammar import (
     IDENTITY,
     IMAGINARY_UNIT,
     NAME,
+    NORMAL,
     RESERVED,
     TIME,
     UNKNOWN,
@@ -39,9 +40,11 @@ from .sections import (
     Kind,
     Meshes,
     Method,
+    QuantityTable,
     Solver,
     StudyTable,
     TimeTable,
+    indicator,
     with_source_apart,
 )
 from .values import (
@@ -58,7 +61,9 @@ from .values import (
 )
 
 MAX_NAMES = 100
-_KEYS_OF_A_FIELD = ("exact", "equation", "boundary", "up_to_constant", *DATA)
+OUTWARD = symbol("n")
+"""The normal in a quantity, unless the case has that name."""
+_KEYS_OF_A_FIELD = ("exact", "equation", "boundary", "up_to_constant", "up_to_factor", *DATA)
 
 
 class Case(Table):
@@ -75,11 +80,13 @@ class Case(Table):
     equation: EquationOrFormula = Equation.model_construct()
     boundary: Boundary = {}
     up_to_constant: pydantic.StrictBool | None = None
+    up_to_factor: pydantic.StrictBool = False
     source: TensorFormula = None
     initial: TensorFormula = None
     initial_velocity: TensorFormula = None
     define: dict[str, TensorFormula] = {}
     fields: dict[str, FieldTable] = {}
+    quantities: dict[str, QuantityTable] = {}
     coordinates: Annotated[str, word("cartesian", "axisymmetric")] = "cartesian"
     mesh: Meshes = Meshes.model_construct()
     time: TimeTable | None = None
@@ -116,6 +123,16 @@ class Case(Table):
     @property
     def has_exact(self) -> bool:
         return all(table.exact is not None for table in self.unknowns.values())
+
+    @property
+    def reported(self) -> list[str]:
+        """The quantities that the solver reports."""
+        return [name for name, table in self.quantities.items() if table.formula is None]
+
+    @property
+    def has_data(self) -> bool:
+        """Whether anything keeps the solution from being zero, in a case with no exact solution."""
+        return any(any(given_data(self, name)) or _given_terms(self, name) != 0 for name in self.unknowns)
 
     @property
     def is_complex(self) -> bool:
@@ -157,7 +174,7 @@ class Case(Table):
         if len(lacking) < len(self.unknowns):
             raise CaseError(self.place(lacking[0], "exact"), "this key is missing; give it for every field or for none")
         has_own_data = self.solver and (self.solver.solutions or self.solver.command)
-        if not (data or has_own_data or any(_given_terms(self, name) != 0 for name in lacking)):
+        if not (self.has_data or has_own_data or self.reported):
             cause = "this key is missing. A case with no exact solution needs a source, or data on a side"
             raise CaseError(self.place(lacking[0], "exact"), cause)
         if not self.time and (early := [place for place in data if str(place[-1]).startswith("initial")]):
@@ -192,8 +209,20 @@ class Case(Table):
         return self
 
     @model_validator(mode="after")
+    def _can_be_measured(self) -> Self:
+        for name, table in self.quantities.items():
+            if not NAME.fullmatch(name) or name in self.unknowns:
+                raise CaseError(("quantities", name), "this name is a field's or is not a word; choose another")
+            if table.formula is None and self.solver and self.solver.solutions:
+                raise CaseError(("quantities", name), "needs an integral or a value, since files report no numbers")
+        for name, table in self.fields.items():
+            if table.time is not None and not (self.time and self.has_exact):
+                raise CaseError(("fields", name, "time"), "needs a table [time], and an exact solution")
+        return self
+
+    @model_validator(mode="after")
     def _known_symbols(self) -> Self:
-        for place, formula in formulas(self):
+        for place, formula in (*formulas(self), *measured_formulas(self)):
             known = self._symbols_allowed_at(place)
             if unknown := set(map(str, formula.free_symbols)) - {*known, IDENTITY, IMAGINARY_UNIT}:
                 name = min(unknown)
@@ -204,12 +233,17 @@ class Case(Table):
         return self
 
     def _symbols_allowed_at(self, place: Place) -> list[str]:
+        if place[0] == "quantities" and place[-1] == "exact":
+            return [*self.parameters, *self.define, *([TIME.name] if self.time else [])]
         variables = list(COORDINATES)
+        if place[0] == "quantities" and self.quantities[str(place[1])].on:
+            variables += [OUTWARD, *NORMAL]
         if self.time:
             variables.append(TIME)
-        if place[0] in ("equation", "define") and not self.fields:
+        if place[0] in ("equation", "define", "quantities") and not self.fields:
             variables += [UNKNOWN, *GRADIENT]
         is_datum = not self.has_exact and ("boundary" in place[::2] or place[-1] in DATA) and place[0] != "define"
+        is_datum |= place[0] == "study"
         return [*map(str, variables), *self.parameters, *self.define, *(() if is_datum else self.fields)]
 
 
@@ -305,6 +339,8 @@ def table_terms(case: Case, name: str) -> dict[str, Expr]:
 def _symbol_hint(name: str, known: list[str]) -> str:
     if name == "t":
         return "a problem in time needs a table [time]"
+    if name == OUTWARD.name:
+        return "n is the outward normal only in an integral that is on a side"
     if name == "j":
         return "the imaginary unit is i"
     if name == "e":
@@ -337,11 +373,19 @@ def formulas(case: Case) -> Iterator[tuple[Place, Expr]]:
                     yield case.place(name, "boundary", side), formula
 
 
+def measured_formulas(case: Case) -> Iterator[tuple[Place, Expr]]:
+    """Those that say what is measured, and are no part of the problem."""
+    for name, table in case.quantities.items():
+        keys = [key for key in ("integral", "value", "exact") if getattr(table, key) is not None]
+        yield from ((("quantities", name, key), getattr(table, key)) for key in keys)
+    yield from ((("study", "region"), indicator(condition)) for condition in case.study.region)
+
+
 def check_values(case: Case, parameters: Mapping[str, float]) -> None:
     """Values can make a formula infinite, or a power too large to compute."""
     values = {symbol(name): to_formula(value) for name, value in parameters.items()}
     times = (0, case.time.end) if case.time else (0,)
-    for (place, formula), t in itertools.product(formulas(case), times):
+    for (place, formula), t in itertools.product((*formulas(case), *measured_formulas(case)), times):
         try:
             put(formula, values | {TIME: to_formula(t)})
         except InputError as error:

@@ -14,6 +14,7 @@ from .errors import InputError
 from .formulas.grammar import (
     COORDINATES,
     Expr,
+    parse,
     put,
     symbol,
 )
@@ -150,12 +151,22 @@ def with_source_apart(keys: Any) -> Any:
     return keys
 
 
+def _time_of_field(value: Any) -> Expr:
+    time = to_formula(value)
+    if time.free_symbols - {symbol("end"), symbol("dt")}:
+        raise InputError('expected a formula in end and dt, such as "end - dt/2"')
+    return time
+
+
 class FieldTable(Table):
     exact: TensorFormula = None
     equation: EquationOrFormula | None = None
     boundary: Boundary = {}
     order: Positive | None = None
     up_to_constant: pydantic.StrictBool | None = None
+    up_to_factor: pydantic.StrictBool = False
+    time: Annotated[Any, PlainValidator(_time_of_field)] = None
+    """At which a solver gives it, if not at the end."""
     source: TensorFormula = None
     initial: TensorFormula = None
     initial_velocity: TensorFormula = None
@@ -163,6 +174,32 @@ class FieldTable(Table):
     """With no exact solution, where neither the equations nor the data tell."""
 
     _source_apart = model_validator(mode="before")(with_source_apart)
+
+
+class QuantityTable(Table):
+    integral: Formula = None
+    on: Annotated[tuple[Annotated[str, BeforeValidator(str)], ...], Listed, Distinct] = ()
+    value: Formula = None
+    at: Annotated[tuple[Number, ...], Listed] = ()
+    minus_at: Annotated[tuple[Number, ...], Listed] = ()
+    """A second point, whose value is subtracted."""
+    exact: Formula = None
+    order: Positive | None = None
+
+    @property
+    def formula(self) -> Expr | None:
+        """None for one that the solver reports."""
+        return self.value if self.integral is None else self.integral
+
+    @model_validator(mode="after")
+    def _one_kind(self) -> Self:
+        if self.integral is not None and self.value is not None:
+            raise InputError("give either an integral or a value")
+        if self.on and self.integral is None:
+            raise CaseError(("on",), "names the sides of an integral, and this quantity has none")
+        if (self.at or self.minus_at) and self.value is None:
+            raise CaseError(("at",), "is the point of a value, and this quantity has none")
+        return self
 
 
 def _choices(*words: str) -> Any:
@@ -289,6 +326,19 @@ def _degree(value: Any) -> int:
     return degree
 
 
+def indicator(condition: str) -> Expr:
+    """One where comparisons hold that are joined by "and", and zero elsewhere."""
+    return sympy.Mul(*(parse(f"where({own.strip()}, 1, 0)") for own in re.split(r"\band\b|&&?", condition)))
+
+
+def _region(value: Any) -> str:
+    try:
+        indicator(str(value))
+    except InputError as error:
+        raise InputError(f'expected a comparison such as "y < 0.9", or a list of them ({error})') from None
+    return str(value)
+
+
 class StudyTable(Table):
     elements: Annotated[tuple[Annotated[str, PlainValidator(to_element)], ...], Listed, Distinct] = ("P1",)
     degrees: Annotated[tuple[Annotated[int, PlainValidator(_degree)], ...], Listed, Distinct] = ()
@@ -297,6 +347,9 @@ class StudyTable(Table):
     order: Positive | None = None
     expected: Annotated[dict[str, Positive], BeforeValidator(_dotted)] = {}
     norms: Annotated[tuple[str, ...], Listed] = ()
+    below: Annotated[dict[str, Positive], BeforeValidator(_dotted)] = {}
+    region: Annotated[tuple[Annotated[str, PlainValidator(_region)], ...], Listed] = ()
+    """Conditions, which all hold where the norms are taken."""
     tolerance: NonNegative | None = None
     floor: NonNegative | None = None
 

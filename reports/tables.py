@@ -7,8 +7,8 @@ from dataclasses import dataclass, replace
 from typing import TypeVar
 
 from ..verification.measures import H1, H1SEMI, ITERATION, LINF, NORMS, SCALED
-from ..verification.record import Order, Shrunk, Status, StudyResult, bound_of, field_of, worst
-from ..verification.references import reference_of
+from ..verification.record import Order, Shrunk, Status, StudyResult, bound_of, field_of, is_bound, worst
+from ..verification.references import EXACT, LEVEL_BEFORE, reference_of
 from ..verification.refinements import refinement_of
 from ..verification.results import Results
 from .folder import SHRUNK
@@ -146,11 +146,20 @@ def field_tables(field: str, part: StudyResult, norms_each: int) -> list[Table]:
     reference, unjudged = reference_of(part), unjudged_norms(part)
     title = reference.title(field) if field or reference.against else ""
     judged = [norm for norm in measured_norms(part) if norm not in unjudged]
-    tables = [replace(table, title=title) for table in _errors(part, judged, norms_each)]
+    groups: dict[str, list[str]] = {}
+    for name in judged:
+        groups.setdefault(_quantity_title(part, name) or title, []).append(name)
+    tables = [replace(table, title=key) for key, own in groups.items() for table in _errors(part, own, norms_each)]
     # With no rate beside each, half as many again fit.
     for table in _errors(part, unjudged, norms_each + norms_each // 2):
         tables.append(replace(table, title=f"{title or 'Errors'}, {NOT_JUDGED}"))
     return tables
+
+
+def _quantity_title(study: StudyResult, name: str) -> str:
+    if name not in study.quantities:
+        return ""
+    return (LEVEL_BEFORE if study.quantities[name].exact is None else EXACT).title("the quantities")
 
 
 def _errors(study: StudyResult, norms: Sequence[str], norms_each: int) -> list[Table]:
@@ -184,15 +193,29 @@ def level_table(study: StudyResult) -> Table | None:
     return _table([(name, cells) for name, cells in columns.items() if set(cells) != {UNDEFINED}])
 
 
+def _limits(study: StudyResult) -> Table:
+    rows = [
+        [name, number(own.exact, ".9g"), number(own.limit, ".9g"), number(own.gci and 100 * own.gci, ".2g")]
+        for name, own in study.quantities.items()
+    ]
+    return Table(["quantity", "exact", "extrapolated", "GCI in %"], rows, 1)
+
+
 def measurement_tables(study: StudyResult) -> dict[str, Table]:
     sizes = list(_size_columns(study, ["dofs"]).items())
-    return {
+    values = [
+        (name, [number(level.quantities.get(name), ".9g") for level in study.levels]) for name in study.quantities
+    ]
+    tables = {"Quantities": _table(sizes + values), "Their limits": _limits(study)} if values else {}
+    return tables | {
         m.title: _table(sizes + [(name, list(map(_figure, values))) for name, values in m.columns.items()])
         for m in study.measurements
     }
 
 
 def _expected(order: Order) -> str:
+    if is_bound(order):
+        return f"<{order.below:.3g}"
     return _EXPONENTIAL if order.expected == 0 else f"{order.expected:.3g}"
 
 
@@ -220,14 +243,20 @@ def lead_and_rest(study: StudyResult) -> tuple[list[str], str]:
 
 def reasons(study: StudyResult) -> list[str]:
     """Why each order is expected, in a line for each field and reason."""
-    lines = []
+    lines = [f"{name} is {own.definition}." for name, own in study.quantities.items()]
+    bounds = [f"{name} below {order.below:.3g}" for name, order in study.orders.items() if order.below]
+    lines += [f"On the finest level, the error must be: {', '.join(bounds)}."] if bounds else []
     for field, part in parts_of(study).items():
         norms: dict[str, list[str]] = {}
         for norm, order in part.orders.items():
             norms.setdefault(order.reason, []).append(norm)
         norms.pop("", None)
         for reason, own in norms.items():
-            subject = field if len(norms) == 1 else " in ".join(filter(None, [field, ", ".join(own)]))
+            subject = (
+                field
+                if len(norms) == 1 and not set(own) & set(study.quantities)
+                else " in ".join(filter(None, [field, ", ".join(own)]))
+            )
             lines.append(f"Expected of {subject}: {reason}." if subject else f"Expected: {reason}.")
     return lines
 
@@ -240,6 +269,8 @@ def order_cell(order: Order | None) -> str:
         return "exact"
     mark = {Status.FAIL: "!", Status.INCONCLUSIVE: "?"}.get(order.status, "")
     footnote_mark = "*" if order.pattern in _INDIRECT else ""
+    if is_bound(order):
+        return f"{mark}{_expected(order)}"
     return f"{mark}{number(order.observed)}/{_expected(order)}{footnote_mark}"
 
 

@@ -104,6 +104,8 @@ class Level(Entry):
     boundary_degree: int | None = None
     """The degree of the cells, where they miss the boundary on which the Dirichlet data hold."""
     errors: dict[str, Real]
+    quantities: dict[str, pydantic.FiniteFloat] = {}
+    """Their values. Their errors stand with the norms."""
     scaled_errors: dict[str, Real] = {}
     """L2 and H1, divided by |u|_H²."""
     biased_errors: dict[str, Real] = {}
@@ -150,6 +152,13 @@ class Order(Entry):
     message: str = ""
     control: str | None = None
     """The control that gave it this status, if the rule did not."""
+    below: Real = None
+    """The ceiling on the finest level's error. Where that is all that is judged, `expected` is 0."""
+
+
+def is_bound(order: Order) -> bool:
+    """Whether a ceiling is all that is judged."""
+    return order.below is not None and not order.expected
 
 
 def bound_of(orders: Mapping[str, Order], norm: str) -> Order | None:
@@ -254,6 +263,16 @@ class Measurement(Entry):
     columns: dict[str, list[Real]]
 
 
+class Estimate(Entry):
+    """Of a quantity: what it is, its `exact` value if that is known, and what its three finest levels point to."""
+
+    definition: str = ""
+    exact: Real = None
+    limit: Real = None
+    gci: Real = None
+    """The grid convergence index, as a share of the finest value."""
+
+
 class StudyResult(Entry):
     case: str
     element: str | None = None
@@ -290,6 +309,7 @@ class StudyResult(Entry):
     """Whether the errors are the differences between successive levels, for lack of an exact solution."""
     estimated_errors: dict[str, Real] = {}
     """Of the finest level, from those differences."""
+    quantities: dict[str, Estimate] = {}
     measurements: list[Measurement] = []
     findings: dict[str, bool | float] = {}
     problem: Statement | None = None

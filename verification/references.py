@@ -1,11 +1,11 @@
-"""What the error of a level is measured against: the exact solution, or the level before."""
+"""What the error of a level is measured against: the exact solution, the level before, or a value."""
 
 from dataclasses import dataclass
 
 from .record import StudyResult
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Reference:
     noun: str = "error"
     against: str = ""
@@ -27,6 +27,10 @@ EXACT = Reference()
 LEVEL_BEFORE = Reference(
     "difference", "from the level before", "convergence, not convergence to the right answer", needs_solutions=True
 )
+
+
+VALUES = Reference()
+"""Of a case with no exact solution, whose quantities alone are judged."""
 
 
 def reference_of(study: StudyResult) -> Reference:

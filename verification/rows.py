@@ -19,7 +19,8 @@ def error_rows(studies: Sequence[StudyResult]) -> list[Row]:
             if level.coarser_h:
                 sizes["difference_from_h"] = level.coarser_h
             scaled = {f"{norm}_over_H2": value for norm, value in level.scaled_errors.items()}
-            rows.append((study, sizes | level.errors | scaled))
+            values = {f"{name}_value": value for name, value in level.quantities.items()}
+            rows.append((study, sizes | level.errors | scaled | values))
     return _told_by_study(studies, rows)
 
 

@@ -7,10 +7,10 @@ from dataclasses import dataclass
 
 import sympy
 
-from ..case import Case, formulas
+from ..case import Case, formulas, measured_formulas
 from ..formulas.calculus import Jet
 from ..formulas.field import Absent, Field, is_zero
-from ..formulas.grammar import COORDINATES, GRADIENT, TIME, Expr
+from ..formulas.grammar import COORDINATES, GRADIENT, NORMAL, TIME, Expr
 from ..names import DOMAINS
 from ..sections import Equation
 from ..values import CaseError
@@ -179,6 +179,12 @@ def why_unsolved(case: Case, dim: int | None = None) -> str:
 
 
 def _why_unsolved(case: Case, system: System) -> str:
+    if case.reported:
+        return f"it does not report the quantity {case.reported[0]}"
+    if early := [name for name, table in case.fields.items() if table.time is not None]:
+        return f"it gives {early[0]} at the final time alone"
+    if any(table.up_to_factor for table in case.unknowns.values()):
+        return "it finds no eigenfunctions"
     if reason := why_not_second_order(case, system):
         return reason
     if case.time is None:
@@ -213,7 +219,8 @@ def scheme_weight(case: Case, scheme: str) -> float:
 
 def _checked_system(case: Case, dim: int) -> System:
     beyond = set(COORDINATES[dim:]) if case.fields else set(COORDINATES[dim:] + GRADIENT[dim:])
-    for place, formula in formulas(case):
+    beyond |= set(NORMAL[dim:])
+    for place, formula in (*formulas(case), *measured_formulas(case)):
         if extra := formula.free_symbols & beyond:
             raise CaseError(place, f'unknown symbol "{min(map(str, extra))}": the domain is {dim}-dimensional')
     for name, table in case.unknowns.items():

@@ -30,3 +30,8 @@ def squared_length(components: Sequence[np.ndarray] | np.ndarray) -> np.ndarray:
 def weighted(p: Patch, axisymmetric: bool) -> Patch:
     """The patch whose integrals have the weight of the coordinates: the radius x, if they are axisymmetric."""
     return replace(p, scale=p.scale * p.x[0]) if axisymmetric else p
+
+
+def in_region(region: Field | None, x: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """The values at the points x (d, ...), and zero outside the region, where they need not be finite."""
+    return values if region is None else np.where(region(*x), values, 0)

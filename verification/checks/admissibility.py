@@ -65,10 +65,17 @@ def check_study(study: Study, problem: Problem, mesh: Mesh, for_built_in: bool =
                 else:
                     _check_data(study, problem, name, mesh, inside, float(t))
         check_periodic(study, mesh)
+        _check_measures(study, x)
         if known:
             check_jumps(study, x)
         if for_built_in:
             check_well_posed(study, problem, mesh)
+
+
+def _check_measures(study: Study, x: np.ndarray) -> None:
+    study.quantities(len(x))
+    if (region := study.region(len(x))) and not region(*x).any():
+        raise CaseError(("study", "region"), "holds no part of the domain")
 
 
 def _is_a_table(study: Study) -> bool:

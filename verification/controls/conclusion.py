@@ -9,8 +9,9 @@ from ...cases.errors import InputError
 from ..errors.by_field import parts_of
 from ..errors.discrete_norms import MEAN_ERROR
 from ..errors.measured import Measured
-from ..measures import H1, LINF, SCALED
+from ..measures import H1, ITERATION, LINF, SCALED
 from ..record import SAME_SIZE, Level, Order, Status, StudyResult, bound_of
+from ..references import EXACT
 from ..studies.levels import Step
 from ..studies.obstacles import unstable_pair
 from ..studies.study import Study
@@ -21,6 +22,7 @@ from .controls import CONTROLS
 from .finding import STOCK, Finding, Ruling
 from .layout_rules import as_laid_out
 from .level_errors import error_share, orders_of
+from .quantities import estimates
 from .solves import Solves
 
 _SLOWEST_FOR_ESTIMATE = 0.2
@@ -64,10 +66,11 @@ def conclude(solves: Solves) -> Conclusion:
         finding = _by_the_rule(study, levels, solves)
         conclusion = _through_controls(finding, result)
         _estimate_errors(finding, result)
+        result.quantities = estimates(study, [own.level for own in solves.solved], result.orders)
+        result.successive = bool(levels[-1].coarser_h)
     result.levels = [level.recorded() for level in levels]
-    are_functions = bool(levels) and all(
-        H1.of(part.field) in levels[-1].errors for part in parts_of(study, levels[-1].errors)
-    )
+    parts = parts_of(study, levels[-1].errors) if levels else []
+    are_functions = bool(parts) and all(H1.of(part.field) in levels[-1].errors for part in parts)
     if not (study.names_element or are_functions):
         result.element = None
     if are_functions and result.dim and not result.status.ok and (pair := unstable_pair(study, result.dim)):
@@ -93,7 +96,7 @@ def _through_controls(finding: Finding, result: StudyResult) -> Conclusion:
     by_field: dict[str | None, Sequence[str]] = {}
     final, remark = False, ""
     for control in CONTROLS:
-        if final or control.reference not in (None, finding.study.reference):
+        if (final and not control.always) or control.reference not in (None, finding.study.reference):
             continue
         for subject in parts if control.by_field else [finding]:
             ruling = control.answer(subject)
@@ -103,18 +106,21 @@ def _through_controls(finding: Finding, result: StudyResult) -> Conclusion:
                 return Conclusion(result, wanted=ruling)
             _apply(ruling, subject.orders, control.name)
             result.controls = list(dict.fromkeys([*result.controls, control.name]))
-            final = ruling.final and (finding.status != Status.FAIL or ruling.status == Status.FAIL)
+            final = final or (ruling.final and (not finding.failed or ruling.status == Status.FAIL))
+            if control.always:
+                result.message = verdict_of(result.orders).message
             if control.by_field:
                 result.message, by_field[subject.study.field] = verdict_of(result.orders).message, ruling.diagnosis
             elif ruling.status == Status.FAIL:
-                remark = " ".join(ruling.diagnosis)
+                remark = " ".join(ruling.diagnosis) or remark
             else:
-                result.diagnosis = " ".join(ruling.diagnosis)
+                result.diagnosis = " ".join(ruling.diagnosis) or result.diagnosis
     result.status = finding.status
     diagnoses = {
         part.study.field: by_field.get(part.study.field) or (part.causes if part.failed else ()) for part in parts
     }
-    result.diagnosis = result.diagnosis or _joined(diagnoses) or (DIAGNOSIS if result.status == Status.FAIL else "")
+    iterates_slowly = ITERATION in result.orders and result.orders[ITERATION].status == Status.FAIL
+    result.diagnosis = result.diagnosis or _joined(diagnoses) or (DIAGNOSIS if iterates_slowly else "")
     result.diagnosis = "\n".join(filter(None, [result.diagnosis, remark]))
     specific = {name: [own for own in sentences if own not in STOCK] for name, sentences in diagnoses.items()}
     return Conclusion(result, (), final and result.status != Status.FAIL, f"{_joined(specific)}\n{remark}".strip())
@@ -131,7 +137,7 @@ def _apply(ruling: Ruling, orders: Mapping[str, Order], control: str) -> None:
 
 def _estimate_errors(finding: Finding, result: StudyResult) -> None:
     """By the observed order, where the expected one is not met. Differences that hardly fall bound nothing."""
-    if not (caveat := finding.study.reference.caveat):
+    if not ((caveat := finding.study.reference.caveat) and finding.parts):
         return
     for part in finding.parts:
         for norm, order in part.orders.items():
@@ -155,7 +161,7 @@ def _means_taken_off(study: Study, levels: Sequence[Measured]) -> list[str]:
     notes = []
     for part in map(study.of_field, study.case.unknowns):
         if levels and (mean := levels[-1].exact_norms.get(part.norm_name(MEAN_ERROR))) is not None:
-            size = "" if study.reference.needs_solutions else f", {mean:.3g} on the finest level,"
+            size = f", {mean:.3g} on the finest level," if study.reference is EXACT else ""
             why = "since nothing fixes a constant; up_to_constant = false keeps it"
             note = f"The mean of the error{size} is subtracted, {why}."
             notes.append(f"{part.field}: {note}" if part.field else note)

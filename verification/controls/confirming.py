@@ -4,10 +4,11 @@ import math
 
 from ..record import Order, Status, StudyResult
 from ..verdicts.evidence import SETTLED
+from .bounds import ABOVE
 
 _CONFIRM_SWINGING_BELOW = 50_000
 """Rates that rose and fell again, as around a resonance, get levels up to this many unknowns."""
-_BEYOND_LEVELS = ("blow-up", "zero", "out of scale")
+_BEYOND_LEVELS = ("blow-up", "zero", "out of scale", ABOVE)
 """No finer level takes these back."""
 _SWING = 0.5
 
@@ -26,7 +27,7 @@ def needs_finer(result: StudyResult, has_failed_before: bool) -> bool:
 def _has_settled(order: Order) -> bool:
     """Two rates agree too often by chance, so it takes three. An iteration has none, and no level would change it."""
     rates = [rate for rate in order.rates[-3:] if rate is not None]
-    return not order.rates or (len(rates) == 3 and max(rates) - min(rates) < SETTLED)
+    return order.pattern == ABOVE or not order.rates or (len(rates) == 3 and max(rates) - min(rates) < SETTLED)
 
 
 def _swings(order: Order) -> bool:

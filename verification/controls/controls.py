@@ -13,7 +13,7 @@ from ..references import EXACT, LEVEL_BEFORE
 from ..studies.levels import with_other_refined
 from ..studies.obstacles import why_corner_is_to_blame, why_out_of_reach
 from ..studies.stability import instability
-from . import built_in, interpolant, roughness
+from . import bounds, built_in, interpolant, roughness
 from .finding import Answer, Control, Finding, Ruling
 from .interpolant import MATTERS, may_be_mesh_noise, missing_interpolants
 from .layout_rules import why_flattered, why_lagging
@@ -152,4 +152,8 @@ CONTROLS = (
     Control("rough problem", _rough_problem, reference=LEVEL_BEFORE),
     Control("stability", _stability),
     Control("built-in falls short", built_in.falls_short_alike),
+    Control("quantity bounded", bounds.bounded_by_norms, always=True),
+    Control("quantity excused", bounds.excused_with_norms, always=True),
+    Control("unsure bound", bounds.unsure_bound, always=True),
+    Control("bound", bounds.exceeded_bound, always=True),
 )

@@ -8,7 +8,7 @@ from ...solver.meshes.mesh import Mesh
 from ..errors.by_field import own, own_level, parts_of
 from ..errors.measured import Measured
 from ..measures import ITERATION
-from ..record import Order, Status, worst
+from ..record import Order, Status, is_bound, worst
 from ..references import Reference
 from ..studies.levels import Step
 from ..studies.study import Study
@@ -35,13 +35,18 @@ class Finding:
 
     @property
     def failed(self) -> list[str]:
-        """The norms that fail. The order of an iteration is none, since no mesh or case excuses it."""
-        return [norm for norm, order in self.orders.items() if order.status == Status.FAIL and norm != ITERATION]
+        return [norm for norm, order in self.of_norms.items() if order.status == Status.FAIL]
+
+    @property
+    def of_norms(self) -> dict[str, Order]:
+        """Without the quantities, the mere bounds, and the order of an iteration, which no mesh or case excuses."""
+        others = {ITERATION, *self.study.case.quantities}
+        return {name: own for name, own in self.orders.items() if name not in others and not is_bound(own)}
 
     @property
     def parts(self) -> list["Finding"]:
         """One for each field, in which the norms have their plain names."""
-        orders = {norm: order for norm, order in self.orders.items() if norm != ITERATION}
+        orders = self.of_norms
         return [
             Finding(part, [own_level(part, level) for level in self.levels], own(part, orders), self.solves)
             for part in parts_of(self.study, orders)
@@ -97,3 +102,5 @@ class Control:
     """Whether it is asked of each field, and not of the whole study."""
     reference: Reference | None = None
     """The one that it needs, if it does not work with all."""
+    always: bool = False
+    """Whether it is asked after a final ruling too."""

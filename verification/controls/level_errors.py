@@ -7,15 +7,16 @@ from dataclasses import replace
 from ..errors.by_field import own, own_level, parts_of
 from ..errors.measured import Measured
 from ..measures import ENERGY, H1, H1SEMI, ITERATION, L2, LINF, NORMS, norm_named
-from ..record import Level, Order
+from ..record import Level, Order, Status
 from ..studies.study import Study
-from ..studies.theory import expected_orders
+from ..studies.theory import bounds_of, expected_orders
 from ..verdicts.diagnosis import likely_causes, suspect_measurement
 from ..verdicts.exponential import causes_in_degree, judge_in_degree
 from ..verdicts.floors import Floor, estimated_floor, stated_floor
 from ..verdicts.iteration import judge_iteration
 from ..verdicts.judge import judge_norms
 from .layout_rules import are_remeshed
+from .quantities import judge_quantity
 
 
 def judge_levels(
@@ -111,7 +112,11 @@ def orders_of(study: Study, levels: Sequence[Measured]) -> dict[str, Order]:
         if any(level.self_measured for level in levels):
             suspect_measurement(judged)
         orders |= {part.norm_name(norm): order for norm, order in judged.items()}
+    for name in [name for name in study.case.quantities if name in theory]:
+        orders[name] = judge_quantity(study, levels, name, theory[name][0], _unstructured(study, levels) is not False)
     for norm, order in orders.items():
         _, order.reason = theory[norm]
+    for name, bound in bounds_of(study, levels[0]).items():
+        orders.setdefault(name, Order(expected=0, status=Status.PASS)).below = bound
     iteration = judge_iteration(levels, study.options.get("nonlinear", "newton"))
     return orders | ({ITERATION: iteration} if iteration else {})

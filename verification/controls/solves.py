@@ -16,8 +16,10 @@ from ..errors.measured import Measured, Solved
 from ..measures import H1
 from ..outputs.output import mesh_around, mesh_under
 from ..record import SAME_SIZE
+from ..references import EXACT, VALUES
 from ..studies.levels import Failure, Step
 from ..studies.study import Study
+from .quantities import with_differences
 
 _SAME_MESH = 1e-4
 
@@ -62,8 +64,15 @@ class Solves:
 
     def levels(self) -> list[Measured]:
         """With their errors against the study's reference, and with the interpolant's where those were fetched."""
-        if not self.study.reference.needs_solutions:
+        return with_differences(self.study, self._with_norms(), [own.level for own in self.solved])
+
+    def _with_norms(self) -> list[Measured]:
+        if self.study.reference is EXACT:
             return [self._with_interpolant(own) for own in self.solved]
+        if self.study.reference is VALUES or (self.study.case.reported and not self.kept):
+            # They were measured as if the solution were zero.
+            blank = {"errors": {}, "peak": None, "peaks": {}, "error_map": None}
+            return [own.level.model_copy(update=blank) for own in self.solved]
         if not all(own.fields for own in self.solved):
             cause = "with no exact solution, a solver must give its solution, not norms"
             raise InputError(f"{self.study.case.name}: {cause}")

@@ -17,14 +17,15 @@ _OF_THE_DOMAIN = ("extent", "volume")
 
 def parts_of(study: Study, norms: Iterable[str]) -> list[Study]:
     """A part for each field that has one of these norms, and the study itself for norms of no field."""
-    fields = dict.fromkeys(_field_of(study, norm) for norm in norms)
+    fields = dict.fromkeys(_field_of(study, norm) for norm in norms if norm not in study.case.quantities)
     return [study if field is None else study.of_field(field) for field in fields]
 
 
 def own(part: Study, by_norm: Mapping[str, T]) -> dict[str, T]:
-    """The entries that belong to a part, under their plain names."""
+    """The entries that belong to a part, under their plain names. A quantity belongs to none."""
     prefix = part.norm_name("")
-    return {norm.removeprefix(prefix): value for norm, value in by_norm.items() if _field_of(part, norm) == part.field}
+    norms = [norm for norm in by_norm if _field_of(part, norm) == part.field and norm not in part.case.quantities]
+    return {norm.removeprefix(prefix): by_norm[norm] for norm in norms}
 
 
 def own_level(part: Study, level: Measured) -> Measured:

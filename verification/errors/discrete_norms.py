@@ -5,7 +5,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ...cases.errors import InputError
 from ...cases.formulas.field import Field
+from ...solver.fem.components import in_region
 from ..measures import LINF, Sample, joined_norms
 from ..outputs.point_values import PointValues
 from ..record import Peak
@@ -17,17 +19,28 @@ MEAN_ERROR = "mean_error"
 
 
 def discrete_norms(
-    components: Sequence[PointValues], e: Sequence[np.ndarray], up_to_constant: bool, axisymmetric: bool, together: bool
+    components: Sequence[PointValues],
+    e: Sequence[np.ndarray],
+    up_to_constant: bool,
+    axisymmetric: bool,
+    together: bool,
+    region: Field | None = None,
 ) -> tuple[dict[str, float | None], Peak]:
     """Such as L1 = Σ w |e|, with the place of the largest |e|.
 
     Components that are not `together` on the same points, as on a staggered grid, have no length at any point. Each
     norm is then the Euclidean length of the components' norms, which for L2 is the same.
     """
-    weights = [own.measure(axisymmetric) for own in components]
+    weights = [in_region(region, own.places, own.measure(axisymmetric)) for own in components]
+    if not all(own.any() for own in weights):
+        raise InputError("the region under [study] holds no point of a level; widen it, or start at a finer level")
+    e = [in_region(region, own.places, error) for own, error in zip(components, e, strict=True)]
     with np.errstate(all="ignore"):
         if up_to_constant:
-            e = [error - np.average(error, weights=w) for error, w in zip(e, weights, strict=True)]
+            e = [
+                np.where((w > 0) | (region is None), error - np.average(error, weights=w), 0)
+                for error, w in zip(e, weights, strict=True)
+            ]
         groups = [e] if together else [[error] for error in e]
         samples = [Sample(values, w.dot) for values, w in zip(groups, weights, strict=False)]
         norms = joined_norms(samples)
@@ -38,13 +51,13 @@ def discrete_norms(
 
 
 def discrete_level(
-    components: Sequence[PointValues], exact: Field, up_to_constant: bool, axisymmetric: bool
+    components: Sequence[PointValues], exact: Field, up_to_constant: bool, axisymmetric: bool, region: Field | None
 ) -> Measured:
     u = [own.exact_values(exact, i, axisymmetric) for i, own in enumerate(components)]
     e = [exact_values - own.values for exact_values, own in zip(u, components, strict=True)]
     finest = min(components, key=lambda own: own.h)
     together = all(np.array_equal(own.points, finest.points) for own in components)
-    errors, peak = discrete_norms(components, e, up_to_constant, axisymmetric, together)
+    errors, peak = discrete_norms(components, e, up_to_constant, axisymmetric, together, region)
     means = [np.average(error, weights=own.measure(axisymmetric)) for error, own in zip(e, components, strict=True)]
     return Measured(
         h=finest.h,

@@ -13,6 +13,12 @@ class Measured(Level):
     """A level on its way to the record, with what the verdict needs besides."""
 
     layout: Layout = Layout()
+    exact_quantities: dict[str, float] = {}
+    """As the case states them, or as the exact solution gives them."""
+    quantity_sizes: dict[str, float] = {}
+    """How large each would be if nothing in it cancelled."""
+    before: tuple[float, dict[str, float]] | None = None
+    """The size and the quantities of the next coarser level."""
     parts: dict[str, "Measured"] = {}
     """With [fields], the level as each would have it on its own."""
 

@@ -29,6 +29,8 @@ _DATA_DIFFER = 1e-11
 """Two formulas that differ by less than this share of u differ by round-off."""
 _MANY_CELLS = 3000
 """From so many cells on, the lowest rule samples u finely enough for its sizes."""
+_OWN_ERRORS = "The solver reports its own errors."
+_NUMBERS_ALONE = "The solver gives no solution, so only the quantities that it reports are judged."
 _MEASURED_INFO = ("unknowns", "note", "precision")
 """The keys of `Solution.info` that have places of their own in a level."""
 
@@ -49,7 +51,7 @@ def measure(study: Study, solved: Sequence[tuple[Problem, Output]], given: Mesh 
     if isinstance(first, Reported):
         (level,) = levels
         level.errors, level.dofs, level.h = dict(first.norms), first.dofs, first.h or level.h
-        level.self_measured, level.note = True, f"The solver reports its own errors. {first.note}".strip()
+        level.self_measured, level.note = True, f"{_OWN_ERRORS if first.norms else _NUMBERS_ALONE} {first.note}".strip()
     return levels
 
 
@@ -59,16 +61,17 @@ def _of_field(
     """The levels as they would be if that field were the only one."""
     problem = solved[0][0]
     sizes = partial(_sizes, exact, has_coefficients(problem) and not study.case.fields, problem.axisymmetric)
+    region = study.region(problem.dim)
     outputs = [(problem, output[name]) for problem, output in solved if not isinstance(output, Reported)]
     functions = [(problem, functions_of(components)) for problem, components in outputs]
     if not outputs:
         assert given
         levels = [_on_mesh(given, sizes(given), errors={})]
     elif first := functions[0][1]:
-        levels = _of_functions(exact, functions, name, sizes(first[0].space.mesh))
+        levels = _of_functions(exact, functions, name, sizes(first[0].space.mesh), region)
     else:
         up_to_constant = problem.fields[name].up_to_constant
-        levels = [discrete_level(as_point_values(outputs[0][1]), exact, up_to_constant, problem.axisymmetric)]
+        levels = [discrete_level(as_point_values(outputs[0][1]), exact, up_to_constant, problem.axisymmetric, region)]
     for (problem, output), level in zip(solved, levels, strict=True):
         if None in [error for norm, error in level.errors.items() if norm != ENERGY.name]:
             raise SolverError(f"the error of {name} is not finite" if study.case.fields else "the error is not finite")
@@ -124,10 +127,14 @@ def _boundary_degree(problem: Problem, name: str, exact: Field, mesh: Mesh, size
 
 
 def _of_functions(
-    exact: Field, solved: Sequence[tuple[Problem, list[Solution]]], name: str, sizes: dict[str, float]
+    exact: Field,
+    solved: Sequence[tuple[Problem, list[Solution]]],
+    name: str,
+    sizes: dict[str, float],
+    region: Field | None,
 ) -> list[Measured]:
     mesh, levels = solved[0][1][0].space.mesh, []
-    for (_, components), errors in zip(solved, error_norms(exact, solved, name), strict=True):
+    for (_, components), errors in zip(solved, error_norms(exact, solved, name, region), strict=True):
         info = {key: value for own in components for key, value in own.info.items() if key not in _MEASURED_INFO}
         laid_out = {"layout": components[0].layout} if isinstance(components[0], LaidOut) else {}
         own_sizes = sizes | {MEAN_ERROR: errors.mean}

@@ -11,7 +11,7 @@ import numpy as np
 from ...cases.derived.problem import Problem, has_coefficients
 from ...cases.formulas.field import Field, evaluate, gradient
 from ...solver.fem.coefficients import on_patch
-from ...solver.fem.components import components_of, length, squared_length, weighted
+from ...solver.fem.components import components_of, in_region, length, squared_length, weighted
 from ...solver.fem.solution import Solution
 from ...solver.meshes.geometry import PATCH_POINTS, Patch, measures, patch, patches
 from ...solver.meshes.mesh import Mesh
@@ -47,7 +47,9 @@ def _with_gradient(u: Field) -> Field:
     return Field(expressions, u.dim, (len(expressions),))
 
 
-def error_norms(exact: Field, solved: Sequence[tuple[Problem, Sequence[Solution]]], name: str = "u") -> list[Errors]:
+def error_norms(
+    exact: Field, solved: Sequence[tuple[Problem, Sequence[Solution]]], name: str = "u", region: Field | None = None
+) -> list[Errors]:
     """The errors in the field `name` of several problems, with one evaluation of `exact` for them all.
 
     Each problem comes with a function for each component, and all these have the same nodes. If the field is up to a
@@ -58,7 +60,7 @@ def error_norms(exact: Field, solved: Sequence[tuple[Problem, Sequence[Solution]
     # The kink of |e| needs more points still: a rule of one degree has more of them in 3D than in 1D or 2D.
     degree = 2 * first[0].space.degree + (4 if exact.dim == 3 else 10)
     with np.errstate(all="ignore"):
-        sums = [_Sums(exact, problem, u_h, degree, name) for problem, u_h in solved]
+        sums = [_Sums(exact, problem, u_h, degree, name, region) for problem, u_h in solved]
         for p in sums[0].patches():
             values = evaluate(_with_gradient(exact), p.x)
             for s in sums:
@@ -83,6 +85,7 @@ class _Sums:
     u_h: Sequence[Solution]
     degree: int
     name: str
+    region: Field | None
     tally: Tally = field(default_factory=Tally)
     inner_energy: float = 0
 
@@ -95,10 +98,13 @@ class _Sums:
         self.shifts = np.zeros(len(self.u_h))
         if self.problem.fields[self.name].up_to_constant:
             integrals = sum(np.array([p.integral(e) for e in self.error(p)]) for p in self.patches())
-            self.shifts += integrals / volume_of(self.mesh, self.problem.axisymmetric)
+            self.shifts += integrals / sum(p.integral(self.within(p.x, np.ones(p.x.shape[1:]))) for p in self.patches())
 
     def patches(self, side: str | None = None) -> Iterator[Patch]:
         return (weighted(p, self.problem.axisymmetric) for p in patches(self.mesh, self.degree, side))
+
+    def within(self, x: np.ndarray, values: np.ndarray) -> np.ndarray:
+        return in_region(self.region, x, values)
 
     def error(self, p: Patch, u: Sequence[np.ndarray] | None = None) -> list[np.ndarray]:
         """By component. `u` has the exact values, if they are at hand."""
@@ -107,7 +113,7 @@ class _Sums:
             e = exact - u_h.space.values(u_h.values, p)
             if shift:
                 e -= shift
-            errors.append(e)
+            errors.append(self.within(p.x, e))
         return errors
 
     def add(self, p: Patch, u: list[np.ndarray], grad_u: list[np.ndarray]) -> None:
@@ -119,6 +125,7 @@ class _Sums:
                 np.subtract(grad_u[i * len(p.x) + d], computed, out=grad[i, d])
         is_vector = len(self.exact.shape) == 1
         hoop = np.array(values[:: len(p.x)]) / p.x[0] if is_vector and self.problem.axisymmetric else None
+        grad = self.within(p.x, grad)
         e = Sample(values, p.integral, grad, hoop, is_vector)
         self.tally.add(e)
         self.by_cell[p.block][p.cells] = e.size.max(axis=0)
@@ -150,6 +157,7 @@ class _Sums:
 
     def errors(self, at_nodes: np.ndarray) -> Errors:
         nodal = length([u - u_h.values - shift for u, u_h, shift in zip(at_nodes, self.u_h, self.shifts, strict=True)])
+        nodal = self.within(self.u_h[0].points.T, nodal)
         largest, peak = self.supremum(nodal)
         given = {LINF: largest, NODAL: math.sqrt(np.mean(nodal**2))}
         norms = self.tally.norms(given | ({ENERGY: self.energy()} if self.has_energy else {}))

@@ -19,7 +19,7 @@ from ...solver.meshes.mesh import Mesh
 from ..studies.study import Study, plan
 
 Draft = dict[str, Any]
-_LISTS = ("advection", "bounds", "command", "diffusion", "files", "h", "norms", "degrees")
+_LISTS = ("advection", "bounds", "command", "diffusion", "files", "h", "norms", "degrees", "at", "minus_at")
 """These keys keep their brackets around a single entry."""
 _LONGEST_DECIMAL = 10**12
 
@@ -28,6 +28,7 @@ def draft_of(study: Study, mesh: Mesh) -> Draft:
     """With one element, one value of each parameter and option, and a rule for each side of the mesh by its name."""
     case = study.case
     draft = {key: value for key, value in plain(case).items() if key not in ("name", "description", "file", "folder")}
+    draft = _without_stated_values(draft, case)
     if study.parameters:
         draft["parameters"] = dict(study.parameters)
     for name, choice in study.options.items():
@@ -45,6 +46,24 @@ def draft_of(study: Study, mesh: Mesh) -> Draft:
     if joined:
         first = next(iter(tables(draft).values()))
         first["boundary"] = first.get("boundary", {}) | dict.fromkeys(sorted(joined), Kind.PERIODIC.value)
+    return draft
+
+
+def follows_solution(case: Case, name: str) -> bool:
+    """Whether a norm or a quantity still has its exact value and its order when the case is changed."""
+    table = case.quantities.get(name)
+    return table is None or (table.formula is not None and table.exact is None and name not in case.study.below)
+
+
+def _without_stated_values(draft: Draft, case: Case) -> Draft:
+    """They, and the bounds, hold for this one case alone."""
+    gone = [name for name in case.quantities if not follows_solution(case, name)]
+    for path in [("study", "below"), *(("quantities", name) for name in gone)] if gone or case.study.below else ():
+        draft = edited(draft, path, None)
+    if gone:
+        norms = [name for name in case.study.norms if name not in gone]
+        expected = {name: order for name, order in case.study.expected.items() if name not in gone}
+        draft = edited(edited(draft, ["study", "norms"], norms or None), ["study", "expected"], expected or None)
     return draft
 
 

@@ -48,7 +48,7 @@ class Exploration:
         """The variants that count, up to the first that fails. The study's notes tell of the others."""
         if result.status == Status.FAIL or not result.orders:
             return
-        if study.reference.caveat or (study.case.solver and study.case.solver.solutions):
+        if not study.case.has_exact or (study.case.solver and study.case.solver.solutions):
             result.notes.append("No variant was tried: that takes an exact solution, and a solver that femverify runs.")
             return
         budget = campaign.budget or Budget(0)

@@ -11,6 +11,7 @@ from typing import Any
 from ...cases.formulas.grammar import COORDINATES, TIME
 from ...cases.loading import resolve, shown
 from ...cases.values import to_tensor
+from ..controls.bounds import ABOVE
 from ..controls.level_errors import orders_of
 from ..controls.solves import Solves
 from ..identity import file_stem
@@ -24,7 +25,7 @@ from ..suspects.sentences import NONE_FITS
 from ..suspects.terms import SOURCE
 from ..verdicts.rule import FEWEST_LEVELS
 from .bench import Bench, OutOfTimeError
-from .drafts import Draft, as_toml, draft_of, edited, size, study_from
+from .drafts import Draft, as_toml, draft_of, edited, follows_solution, size, study_from
 from .progression import Progression, stated, summary
 from .simplifications import SIMPLIFICATIONS, Change, Simplification, coarser
 from .solutions import Solutions
@@ -41,12 +42,17 @@ _FOR_FILES = (
 def shrink_all(campaign: Campaign, results: Mapping[Study, StudyResult], seconds: float) -> None:
     """Gives each failure of a user's solver its `shrunk`. An interrupt leaves what was found by then."""
     for study, result in results.items():
-        if study.case.solver and result.status == Status.FAIL and result.orders and not study.reference.caveat:
+        if study.case.solver and result.status == Status.FAIL and study.case.has_exact and _can_shrink(study, result):
             if study.case.solver.solutions:
                 result.notes.append(_FOR_FILES)
                 continue
             with Bench(campaign, study, result, "shrinking", seconds) as bench:
                 shrink(bench, campaign.ladders[study])
+
+
+def _can_shrink(study: Study, result: StudyResult) -> bool:
+    failed = [name for name, order in result.orders.items() if order.status == Status.FAIL and order.pattern != ABOVE]
+    return any(follows_solution(study.case, name) for name in failed)
 
 
 def shrink(bench: Bench, ladder: Ladder, needed: Sequence[Change] = ()) -> None:

@@ -5,7 +5,9 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
-from ...cases.errors import suggestion
+import numpy as np
+
+from ...cases.errors import InputError, suggestion
 from ...solver.fem.solution import SolverError
 from ..measures import LINF, NORMS
 from ..studies.study import Study
@@ -13,6 +15,8 @@ from ..tables.table import words
 from .output import AmbiguityError, Reported
 
 _NORM_NAMES = {norm.lower(): norm for norm in NORMS} | dict.fromkeys(("max", "lmax"), LINF.name)
+_REAL = 1e-10
+"""An eigensolver for general matrices may leave this share as an imaginary part."""
 _FILLERS = ("error", "err", "norm", "e")
 
 
@@ -45,6 +49,8 @@ def reported(numbers: Mapping[str, Any], study: Study, strict: bool) -> Reported
             )
         found[key], given_as[key] = number, name
     h, dofs = found.pop("h", None), found.pop("dofs", None)
+    if not found and study.case.reported:
+        return Reported({}, h, None if dofs is None else int(dofs))
     if not found:
         example = f"{fields[0]}.L2" if fields else "L2"
         raise SolverError(f'it reported no error norm, such as "{example} = 1.2e-3"')
@@ -116,3 +122,22 @@ def _known_name(name: str, own: Mapping[str, str], fields: list[str]) -> str | N
     if own_name := own.get(_squeezed(name)):
         return own_name
     return _core(name) if _core(name) in ("h", "dofs") else None
+
+
+def reported_quantities(numbers: Mapping[Any, Any], study: Study, how: str) -> dict[str, float]:
+    """Those that the case leaves to the solver, which reports them `how`. A name matches loosely, if not exactly."""
+    loosely, found = {_squeezed(str(name)): name for name in numbers}, {}
+    for name in study.case.reported:
+        key = name if name in numbers else loosely.get(_squeezed(name))
+        if key is None:
+            raise InputError(f"the solver did not report the quantity {name}, as in {how.replace('NAME', name)}")
+        value = np.squeeze(numbers[key])
+        if value.ndim or value.dtype.kind not in "iufc" or abs(np.imag(value)) > _REAL * abs(value):
+            raise SolverError(f"it reported {name} = {numbers[key]!r:.60}, which is no real number")
+        found[name] = float(np.real(value))
+    return found
+
+
+def without_quantities(numbers: Mapping[Any, Any], study: Study) -> dict[Any, Any]:
+    names = set(map(_squeezed, study.case.reported))
+    return {name: value for name, value in numbers.items() if _squeezed(str(name)) not in names}

@@ -23,7 +23,7 @@ from .images import periods_of, with_images
 from .mesh_fields import MeshField, output_of_field
 from .output import AmbiguityError, Components, Fields, Output, Scalar, finite, with_info
 from .point_values import PointValues, centroids, holds_averages, point_values
-from .reported import reported
+from .reported import reported, reported_quantities, without_quantities
 
 _POINTS_A_CALL = 2000
 """Some libraries' point evaluation takes memory in the square of the number of points."""
@@ -40,6 +40,20 @@ _OTHER_CELLS = (
     "The values were laid on the cells of the given mesh, but the solver numbers the vertices in its own way. If it "
     "has cells of its own, such as squares or the other diagonals, return (points, cells, values)."
 )
+
+
+def with_numbers(returned: Any, mesh: Mesh, study: Study) -> tuple[Output, dict[str, float]]:
+    """What a Python solver returned, and the quantities in its last dict."""
+    if not study.case.reported:
+        return interpret(returned, mesh, study), {}
+    last = returned[-1] if isinstance(returned, tuple) and returned else returned
+    try:
+        numbers = reported_quantities(last if isinstance(last, Mapping) else {}, study, 'return …, {"NAME": 1.23}')
+    except InputError as error:
+        raise InputError(f"{study.case.name}: {error}") from None
+    return interpret(
+        without_quantities(returned, study) if isinstance(returned, Mapping) else returned, mesh, study
+    ), numbers
 
 
 def interpret(returned: Any, mesh: Mesh, study: Study) -> Output:

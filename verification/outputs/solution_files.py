@@ -10,8 +10,10 @@ import numpy as np
 
 from ...cases.derived.problem import Problem, derive_problem
 from ...cases.errors import InputError, suggestion
+from ...cases.formulas.grammar import symbol
 from ...cases.loading import located
 from ...cases.names import BOX_SIDES
+from ...cases.values import CaseError
 from ...solver.fem.solution import Solution, SolverError
 from ...solver.formats.mesh_files import holds_mesh, read_raw
 from ...solver.formats.pieces import STEP_BEFORE
@@ -45,6 +47,10 @@ class _BoxSide:
 
 def stored_solution(study: Study, path: Path) -> tuple[Problem, Fields]:
     """A solution that exists already, with the problem on its domain."""
+    for name, table in study.case.fields.items():
+        if table.time is not None and table.time.has(symbol("dt")) and not study.dt:
+            with located(study.case):
+                raise CaseError(("fields", name, "time"), "needs the step of each solution, as a number or a list")
     fields = read_solution(path, study, None)
     scalars = [own for components in fields.values() for own in components]
     for own in scalars:

@@ -24,7 +24,7 @@ from ...solver.formats.mesh_export import write_mesh
 from ...solver.meshes.mesh import Mesh
 from ...solver.processes import ProcessError, log_end, log_tail, run_process
 from ..outputs.output import Output, with_info
-from ..outputs.reported import reported
+from ..outputs.reported import reported, reported_quantities, without_quantities
 from ..outputs.solution_files import read_solution
 from ..studies.study import Study
 from ..tables.numbers import is_number, to_number
@@ -41,7 +41,7 @@ _LOG_BYTES = 2**20
 _LAST_BYTES = 4000
 
 
-def run_command(study: Study, problem: Problem, mesh: Mesh) -> Output:
+def run_command(study: Study, problem: Problem, mesh: Mesh) -> tuple[Output, dict[str, float]]:
     case, since = study.case, study.extra_since
     assert case.solver
     if since is None or any(".." in Path(argument).parts for argument in case.solver.command):
@@ -50,7 +50,7 @@ def run_command(study: Study, problem: Problem, mesh: Mesh) -> Output:
         return _run(replace(study, case=case.model_copy(update={"folder": folder})), problem, mesh)
 
 
-def _run(study: Study, problem: Problem, mesh: Mesh) -> Output:
+def _run(study: Study, problem: Problem, mesh: Mesh) -> tuple[Output, dict[str, float]]:
     """Runs the command in a new, empty folder, which is kept only if the solver fails or its output is refused."""
     solver = study.case.solver
     assert solver
@@ -88,7 +88,7 @@ def _refuse_missing(case: Case, arguments: list[str], folder: Path, log: Path) -
             raise CaseError(("solver", "command"), f"{Path(arguments[0]).name} cannot run: {missing}{log_tail(log)}")
 
 
-def _read(output: Path | None, log: Path, start: float, study: Study, mesh: Mesh) -> Output:
+def _read(output: Path | None, log: Path, start: float, study: Study, mesh: Mesh) -> tuple[Output, dict[str, float]]:
     printed = assignments(log_end(log, _LOG_BYTES))
     try:
         numbers = {
@@ -96,8 +96,10 @@ def _read(output: Path | None, log: Path, start: float, study: Study, mesh: Mesh
         }
     except ValueError as error:
         raise InputError(f"in what the solver printed, {error}") from None
+    last = {key: values[-1] for key, values in numbers.items() if values}
+    quantities = reported_quantities(last, study, 'a line "NAME = 1.23"')
     if output is None:
-        return reported({key: values[-1] for key, values in numbers.items() if values}, study, strict=False)
+        return reported(without_quantities(last, study), study, strict=False), quantities
     if not output.is_file():
         raise SolverError(f"it did not write {output.name}")
     if not output.stat().st_size:
@@ -105,7 +107,7 @@ def _read(output: Path | None, log: Path, start: float, study: Study, mesh: Mesh
     if output.stat().st_mtime < start - _CLOCK_SLACK:
         raise SolverError(f"{output.name} is stale: it is older than this run")
     residuals = next((values for key, values in numbers.items() if words(key)[-2:] == ["nonlinear", "residual"]), None)
-    return with_info(read_solution(output, study, mesh), {"residuals": residuals} if residuals else {})
+    return with_info(read_solution(output, study, mesh), {"residuals": residuals} if residuals else {}), quantities
 
 
 def file_beside(case: Case, argument: str) -> Path | None:

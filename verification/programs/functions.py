@@ -16,7 +16,7 @@ from ...cases.values import CaseError
 from ...solver.fem.solution import SolverError
 from ...solver.meshes.mesh import Mesh
 from ..outputs.output import Output
-from ..outputs.return_values import interpret
+from ..outputs.return_values import with_numbers
 from ..studies.study import Study
 from .missing import MissingFileError, lacks_file, missing_in_exception
 from .sheltering import sheltered
@@ -29,7 +29,7 @@ _loaded: dict[str, Callable[..., Any]] = {}
 """In the process of one study, whose levels then share what the solver's module has compiled."""
 
 
-def call_function(study: Study, problem: Problem, mesh: Mesh) -> Output:
+def call_function(study: Study, problem: Problem, mesh: Mesh) -> tuple[Output, dict[str, float]]:
     assert study.case.solver
     function = study.case.solver.python
     try:
@@ -38,7 +38,7 @@ def call_function(study: Study, problem: Problem, mesh: Mesh) -> Output:
                 _loaded[function] = _imported(study.case, function)
             function = _loaded[function]
         with sheltered(study.extra_since):
-            return interpret(function(problem, mesh, study.element), mesh, study)
+            return with_numbers(function(problem, mesh, study.element), mesh, study)
     except (InputError, SolverError):
         raise
     except (Exception, SystemExit) as error:

@@ -14,6 +14,8 @@ from ...solver.meshes.mesh import Mesh
 from ...solver.processes import ProcessError, isolated
 from ..errors.measured import Solved
 from ..errors.measuring import measure
+from ..errors.quantities import measure_quantities
+from ..errors.scaling import scaled_to_exact
 from ..errors.vtu import vtu
 from ..outputs.element_functions import interpolant
 from ..outputs.layout import LaidOut, element_shown
@@ -42,8 +44,8 @@ _UNCOVERED = "These values say nothing of the rest of the domain. Give the solut
 
 
 def perform(task: Task, mesh: Mesh | None) -> list[Outcome]:
-    if task.extra_since:
-        task = replace(task, studies=tuple(replace(own, extra_since=task.extra_since) for own in task.studies))
+    studies = (replace(own, extra_since=task.extra_since or own.extra_since, dt=task.step.dt) for own in task.studies)
+    task = replace(task, studies=tuple(studies))
     if degree := task.step.degree:
         task = replace(task, studies=tuple(replace(own, element=own.element.of_degree(degree)) for own in task.studies))
     if task.step.short_by and task.step.dt:
@@ -92,11 +94,12 @@ def _failure(task: Task, cause: str, what: str = "The solver failed") -> Failure
 def _perform(task: Task, mesh: Mesh | None) -> list[Solved | Failure]:
     outcomes: dict[Study, Solved | Failure] = {}
     batches: dict[object, dict[Study, tuple[Problem, Output]]] = defaultdict(dict)
-    seconds, output = {}, None
+    seconds, numbers, output = {}, {}, None
     for study in task.studies:
         start = time.perf_counter()
         try:
-            problem, output = _solved(study, task.step, mesh, output)
+            problem, output, numbers[study] = _solved(study, task.step, mesh, output)
+            output = scaled_to_exact(study, output, problem.dim)
             # The built-in solver's functions share a space, and are measured together.
             batches[study if study.case.solver else None][study] = problem, output
         except UncoveredError as error:
@@ -111,6 +114,9 @@ def _perform(task: Task, mesh: Mesh | None) -> list[Solved | Failure]:
         start = time.perf_counter()
         try:
             levels = measure(next(iter(batch)), list(batch.values()), mesh)
+            for study, level in zip(batch, levels, strict=True):
+                if not task.step.is_control:
+                    measure_quantities(study, level, batch[study][1], numbers[study], mesh)
         except SolverError as error:
             outcomes |= dict.fromkeys(batch, _failure(task, str(error)))
             continue
@@ -135,8 +141,8 @@ def _complete(level: Level, study: Study, step: Step) -> None:
         level.solver["iteration_order"] = iteration_order(residuals)
 
 
-def _solved(study: Study, step: Step, mesh: Mesh | None, last: Any) -> tuple[Problem, Output]:
-    """`last` is the output for the study before it in the task."""
+def _solved(study: Study, step: Step, mesh: Mesh | None, last: Any) -> tuple[Problem, Output, dict[str, float]]:
+    """With the quantities that the solver reported. `last` is the output for the study before it in the task."""
     if mesh is None:
         assert step.solution
         problem, output = stored_solution(study, step.solution)
@@ -145,17 +151,17 @@ def _solved(study: Study, step: Step, mesh: Mesh | None, last: Any) -> tuple[Pro
         if step.built_in:
             first = functions_of(next(iter(output.values())))[0].space.mesh
             shown = "-".join(_element_of(study.of_field(name), own) for name, own in output.items())
-            return problem, dict(solve_by_component(problem, first, shown))
-        return problem, output
+            return problem, dict(solve_by_component(problem, first, shown)), {}
+        return problem, output, {}
     problem, solver = study.problem(mesh, step.dt), study.case.solver
     if step.interpolant:
         exacts = study.exacts(mesh.dim)
-        return problem, {name: interpolant(exacts[name], mesh, element) for name, element in study.elements.items()}
+        return problem, {name: interpolant(exacts[name], mesh, element) for name, element in study.elements.items()}, {}
     if solver is None or step.built_in:
-        return problem, dict(solve_by_component(problem, mesh, study.element, last))
+        return problem, dict(solve_by_component(problem, mesh, study.element, last)), {}
     if solver.command:
-        return problem, run_command(study, problem, mesh)
-    return problem, call_function(study, problem, mesh)
+        return problem, *run_command(study, problem, mesh)
+    return problem, *call_function(study, problem, mesh)
 
 
 def _stored_interpolant(part: Study, stored: Components) -> Components:

@@ -37,6 +37,7 @@ class Store:
             study.element,
             study.parameters,
             study.options,
+            study.case.study.region,
             task.step,
             mesh.fingerprint,
             mesh.generator,

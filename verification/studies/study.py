@@ -13,18 +13,20 @@ import numpy as np
 
 from ...cases.case import Case, check_values, exact_formulas
 from ...cases.derived.problem import Problem, derive_problem, exact_solutions, known_solutions
+from ...cases.derived.quantities import Quantity, quantities_of, region_of
 from ...cases.errors import InputError, suggestion
 from ...cases.formulas.field import Field, substitute
-from ...cases.formulas.grammar import TIME
+from ...cases.formulas.grammar import TIME, Expr, symbol
 from ...cases.loading import FLAGS, load_case, located, overridden, shown
 from ...cases.names import CATALOGUE
 from ...cases.sections import OPTIONS
-from ...cases.values import to_formula
+from ...cases.values import CaseError, to_formula
 from ...solver.meshes.elements import HIGHEST_DEGREE, Element
 from ...solver.meshes.mesh import Mesh
 from ..identity import BUILT_IN, source_of, told_apart
+from ..measures import ITERATION, NORMS
 from ..record import Status, StudyResult, study_label
-from ..references import EXACT, LEVEL_BEFORE, Reference
+from ..references import EXACT, LEVEL_BEFORE, VALUES, Reference
 from ..refinements import IN_DEGREE, IN_SPACE, IN_TIME, Refinement
 
 MAX_STUDIES = 10_000
@@ -47,6 +49,8 @@ class Study:
     """Changes what the solver is given, to learn which inputs it follows."""
     extra_since: float | None = None
     """Set for calls beyond the study's own: the time at which the run began."""
+    dt: float | None = None
+    """Set while a level is solved."""
 
     @property
     def elements(self) -> dict[str, Element]:
@@ -111,7 +115,27 @@ class Study:
 
     @property
     def reference(self) -> Reference:
-        return EXACT if self.case.has_exact else LEVEL_BEFORE
+        case, table = self.case, self.case.study
+        if case.has_exact:
+            return EXACT
+        is_eigenproblem = (
+            case.reported and not case.has_data and not any(own.up_to_factor for own in case.unknowns.values())
+        )
+        lists_quantities = table.norms and {*table.norms, *table.below} <= case.quantities.keys()
+        return VALUES if is_eigenproblem or lists_quantities else LEVEL_BEFORE
+
+    def quantities(self, dim: int) -> list[Quantity]:
+        with located(self.case):
+            return quantities_of(self.case, self.parameters, dim)
+
+    def region(self, dim: int) -> Field | None:
+        with located(self.case):
+            return region_of(self.case, self.parameters, dim)
+
+    def time_of(self, name: str) -> Expr:
+        """At which a solver gives that field."""
+        end, own = to_formula(self.case.time.end if self.case.time else 0), self.case.unknowns[name].time
+        return end if own is None else own.xreplace({symbol("end"): end, symbol("dt"): to_formula(self.dt or 0)})
 
     def problem(self, mesh: Mesh, dt: float | None = None) -> Problem:
         with located(self.case):
@@ -127,8 +151,7 @@ class Study:
         """The exact solution of each field, at the final time. Zeros stand in for those that are not known."""
         with located(self.case):
             exacts = exact_solutions(self.case, self.parameters, dim)
-        at_end = {TIME: to_formula(self.case.time.end)} if self.case.time else {}
-        return {name: substitute(exact, at_end) for name, exact in exacts.items()}
+        return {name: substitute(exact, {TIME: self.time_of(name)}) for name, exact in exacts.items()}
 
     def exact(self, dim: int) -> Field:
         """That of the only field, or of this part's."""
@@ -141,8 +164,10 @@ class Study:
 
     @property
     def exact_key(self) -> Hashable:
-        """Equal for studies with the same exact solutions, whatever the dimension turns out to be."""
+        """Equal for studies whose errors are measured alike, whatever the dimension turns out to be."""
         case = self.case
+        if case.study.region:
+            return self
         formulas = exact_formulas(case)
         used = {own.name for formula in formulas for own in formula.free_symbols}
         values = frozenset((name, value) for name, value in self.parameters.items() if name in used)
@@ -210,6 +235,10 @@ def _flags(changes: Mapping[str, Any]) -> tuple[str, ...]:
 
 def _studies_of(case: Case, flags: tuple[str, ...]) -> list[Study]:
     """One for each combination of an element, the parameters' values and the options."""
+    for name in case.quantities:
+        if name.lower() in map(str.lower, (*NORMS, ITERATION, "h", "dt", "dofs")):
+            with located(case):
+                raise CaseError(("quantities", name), "this name is that of a norm or a size; choose another")
     choices = {}
     for name, table in OPTIONS.items():
         if words := getattr(getattr(case, table), name, ()):

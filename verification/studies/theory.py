@@ -1,15 +1,17 @@
 """The orders that theory promises. Each is the lowest of some limits, which `docs/catalogue.md` explains."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 from ...cases.derived.problem import scheme_weight
+from ...cases.derived.quantities import Quantity
 from ...cases.derived.system import system_of
 from ...cases.errors import suggestion
 from ...cases.loading import located
 from ...cases.sections import step_at
 from ...cases.values import CaseError
-from ..measures import H1, NORMS, Norm
+from ..measures import H1, L1, L2, LINF, NORMS, Norm
 from ..record import Level
 from ..refinements import IN_DEGREE, IN_SPACE, IN_TIME
 from .study import Study
@@ -155,34 +157,83 @@ def _limits(study: Study, name: str, level: Level) -> list[Limit]:
     return limits
 
 
-def expected_orders(study: Study, level: Level) -> dict[str, tuple[float, str]]:
-    """For the norms that are to be judged, each with its reason."""
-    table, measured, orders = study.case.study, level.errors, {}
+def _by_theory(study: Study, level: Level) -> dict[str, tuple[float, str]]:
+    orders = {}
     for name in study.case.unknowns:
         limits = _limits(study, name, level)
         for norm in NORMS:
             if (lowest := _lowest(limits, norm)).orders[norm] > 0:
                 orders[study.of_field(name).norm_name(norm)] = lowest.orders[norm], lowest.reason
-    names = {norm.lower(): norm for norm in measured}
+    return orders
 
-    def known(key: str, norm: str) -> str:
-        if norm in measured:  # two fields may differ in their letter case alone
-            return norm
-        if norm.lower() not in names:
-            raise CaseError(("study", key), f'the norm "{norm}" was not measured; {suggestion(norm, measured)}')
-        return names[norm.lower()]
 
+def _meant(study: Study, level: Level, key: str, given: str) -> list[str]:
+    """The norms or the quantity that a name under [study] stands for. A plain norm is that of every field."""
+    measured = list(dict.fromkeys([*level.errors, *level.quantities]))
+    if given in measured:  # two fields may differ in their letter case alone
+        return [given]
+    names = {name.lower(): name for name in measured}
+    of_fields = [name for name in measured if name.lower() in [f"{own}.{given}".lower() for own in study.case.fields]]
+    if found := [names[given.lower()]] if given.lower() in names else of_fields:
+        return found
     with located(study.case):
-        orders |= {known("expected", norm): (order, STATED) for norm, order in table.expected.items()}
-        chosen = [known("norms", norm) for norm in table.norms] or [norm for norm in measured if norm in orders]
-        for norm in table.expected:
-            if known("expected", norm) not in chosen:
-                raise CaseError(("study", "expected"), f"{norm} would not be judged, since it is not among the norms")
-        if not chosen or set(chosen) - orders.keys():
-            unknown = ", ".join(norm for norm in chosen or measured if norm not in orders)
+        raise CaseError(("study", key), f'the norm "{given}" was not measured; {suggestion(given, measured)}')
+
+
+def bounds_of(study: Study, level: Level) -> dict[str, float]:
+    return {name: own for given, own in study.case.study.below.items() for name in _meant(study, level, "below", given)}
+
+
+def _of_quantity(
+    study: Study, level: Level, quantity: Quantity, orders: Mapping[str, tuple[float, str]]
+) -> tuple[float, str] | None:
+    """The lowest order of the values and gradients in its formula."""
+    limits = []
+    for jet in quantity.jets:
+        part = study.of_field(jet.name)
+        of_values = [L2, LINF] if quantity.is_local else [L1, L2]
+        norms = [H1] if jet.by else of_values
+        found = [orders[name] for norm in norms if (name := part.norm_name(norm.name)) in orders]
+        if not found:
+            return None
+        what = f"the {'gradient' if jet.by else 'values'} of {jet.name}"
+        limits.append((min(found)[0], f"it is as good as {what}"))
+        has_reference = study.case.has_exact and quantity.exact is None
+        if study.refinement is IN_SPACE and level.cells is None and not has_reference:
+            limits.append((1 if jet.by else 2, "it is computed from values at points"))
+    return min(limits, key=lambda limit: limit[0], default=None)
+
+
+def expected_orders(study: Study, level: Level) -> dict[str, tuple[float, str]]:
+    """For the norms and quantities whose orders are to be judged, each with its reason."""
+    case, table, orders = study.case, study.case.study, _by_theory(study, level)
+    # A name with its field comes last, and so overrules a plain one.
+    listed = sorted(table.expected.items(), key=lambda item: "." in item[0])
+    stated = {name: (order, STATED) for given, order in listed for name in _meant(study, level, "expected", given)}
+    orders |= stated
+    norms = [name for name in level.errors if name not in case.quantities]
+    named = [name for given in table.norms for name in _meant(study, level, "norms", given)]
+    chosen = [name for name in named if name in norms] if named else [name for name in norms if name in orders]
+    with located(case):
+        for name in stated.keys() - {*chosen, *case.quantities}:
+            raise CaseError(("study", "expected"), f"{name} would not be judged, since it is not among the norms")
+        if not (chosen or case.quantities or table.below) or set(chosen) - orders.keys():
+            unknown = ", ".join(norm for norm in chosen or norms if norm not in orders)
             raise CaseError(("study", "expected"), f"theory has no order for {unknown}; give it here")
-        for name in study.case.fields:
-            own = {norm for norm in measured if norm.startswith(f"{name}.")}
-            if own and own.isdisjoint(chosen) and not table.norms:
+        for name in case.fields:
+            own = {norm for norm in norms if norm.startswith(f"{name}.")}
+            if own and own.isdisjoint(chosen) and not named:
                 raise CaseError(("fields", name), "theory has no positive order for this field; give its order here")
-    return {norm: orders[norm] for norm in chosen}
+        judged, bounds = {norm: orders[norm] for norm in chosen}, bounds_of(study, level)
+        for quantity in study.quantities(level.dim or 0):
+            name, own = quantity.name, quantity.table.order
+            order = stated.get(name) or ((own, STATED) if own else None)
+            if order is None and name not in bounds:
+                order = _of_quantity(study, level, quantity, orders)
+                if order is None:
+                    raise CaseError(
+                        quantity.place, "theory has no order for it; give its order, or a bound under below"
+                    )
+            if order:
+                judged[name] = order
+    return judged

@@ -17,6 +17,8 @@ def extrapolate_table(
     dim: int | None = None,
     pattern: str | None = None,
     block: int | None = None,
+    order: float | None = None,
+    exact: float | None = None,
 ) -> Extrapolation:
     """`extrapolate` on a column of a file. The keywords are the flags of `femverify extrapolate`."""
     found, notes = read_series(table, pattern, Request([value], "--value", x, x_kind, dim, block=block))
@@ -24,7 +26,7 @@ def extrapolate_table(
     if len(found) > 1:
         raise InputError(f'{place}: there are {len(found)} series of "{value}"; {block_list(found)}')
     try:
-        result = extrapolate(series.h, series.values[value])
+        result = extrapolate(series.h, series.values[value], order=order, exact=exact)
     except InputError as error:
         raise InputError(f"{place}: {error}") from None
     result.notes[:0] = [f"Took {series.sizes}; {series.columns[value]} as the value.", *series.notes, *notes]

@@ -5,7 +5,7 @@ import math
 from ...cases.errors import InputError
 from ..identity import Match, matches, told_apart, typed_source
 from ..measures import LINF, norm_named
-from ..record import Comparison, Level, Order, Status, StudyResult, default_tolerance, field_of, worst
+from ..record import Comparison, Level, Order, Status, StudyResult, default_tolerance, field_of, is_bound, worst
 from ..refinements import refinement_of
 from ..results import Results
 from .floors import SOLVER_NOISE
@@ -126,6 +126,11 @@ def _compare_study(study: StudyResult, old: StudyResult, growth: float) -> bool:
     return True
 
 
+def _follows_mesh(study: StudyResult, norm: str) -> bool:
+    """Whether its error varies too much with the cells to be compared on other meshes."""
+    return norm_named(norm).pointwise or norm in study.quantities
+
+
 def _obstacle(study: StudyResult, old: StudyResult, pairs: list[Pair]) -> str:
     if study.problem and old.problem and study.problem.given != old.problem.given:
         return "The case changed since the baseline"
@@ -136,7 +141,7 @@ def _obstacle(study: StudyResult, old: StudyResult, pairs: list[Pair]) -> str:
     norms = study.orders.keys() & old.orders.keys()
     if not norms:
         return "None of its norms was judged in the baseline"
-    if all(norm_named(norm).pointwise for norm in norms) and not any(_same_mesh(*pair) for pair in pairs):
+    if all(_follows_mesh(study, norm) for norm in norms) and not any(_same_mesh(*pair) for pair in pairs):
         return "The meshes changed since the baseline, and a maximum varies too much with them"
     return ""
 
@@ -148,9 +153,9 @@ def _fail_if_worse(study: StudyResult, old: StudyResult, pairs: list[Pair], grow
     identical = len(on_same_meshes) == len(study.levels) == len(old.levels)
     findings = []
     for norm, order in study.orders.items():
-        if order.status == Status.EXACT or norm not in old.orders:
+        if order.status == Status.EXACT or is_bound(order) or norm not in old.orders:
             continue
-        finding = _dropped(norm, order, old.orders[norm], identical) or _grown(study, norm, pairs, growth)
+        finding = _dropped(study, norm, old.orders[norm], identical) or _grown(study, norm, pairs, growth)
         if not finding:
             continue
         findings.append(f"{norm}: {finding}")
@@ -175,14 +180,15 @@ def _meshes_changed(level: Level, other: Level) -> str:
     return f"The meshes changed since the baseline{why}, so only a large change would count."
 
 
-def _dropped(norm: str, order: Order, was: Order, identical_meshes: bool) -> str:
+def _dropped(study: StudyResult, norm: str, was: Order, identical_meshes: bool) -> str:
     """The finding, if the order is lower than it was. On other meshes a maximum is too noisy to tell.
 
     A study in the degree expects no order, and its rate depends on which levels lie above round-off.
     """
+    order = study.orders[norm]
     if was.observed is None or order.observed is None or not order.expected:
         return ""
-    if not identical_meshes and norm_named(norm).pointwise:
+    if not identical_meshes and _follows_mesh(study, norm):
         return ""
     allowed = default_tolerance(order.expected) if identical_meshes else _NEW_MESH_DROP
     if order.observed < was.observed - allowed:
@@ -195,7 +201,7 @@ def _grown(study: StudyResult, norm: str, pairs: list[Pair], growth: float) -> s
     for level, other in reversed(pairs):
         if _same_mesh(level, other):
             limit = 1 + growth
-        elif level is pairs[-1][0] and not norm_named(norm).pointwise:
+        elif level is pairs[-1][0] and not _follows_mesh(study, norm):
             limit = max(1 + growth, _NEW_MESH_GROWTH)
         else:
             continue
@@ -210,6 +216,7 @@ def _growth(study: StudyResult, level: Level, other: Level, norm: str) -> float:
     """Of the error constant e / hᵖ. Solver noise differs from run to run, and never counts."""
     error, old = level.errors.get(norm), other.errors.get(norm)
     size = level.exact_norms.get(LINF.of(field_of(study, norm))) or 1
+    size = max(size, abs(level.quantities.get(norm) or 0))
     if error is None or old is None or error < SOLVER_NOISE / 10 * size:
         return 1
     return error / old * (other.h / level.h) ** study.orders[norm].expected if old else math.inf

@@ -7,8 +7,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ...cases.errors import InputError
-from ..record import Entry, Real
+from ..record import Entry, Order, Real
 from ..statistics import LARGEST_EXPONENT
+from .floors import estimated_floor
+from .signed import as_errors, judge_signed, printed_digits
 
 if TYPE_CHECKING:
     import pandas
@@ -27,21 +29,51 @@ class Extrapolation(Entry):
     gci: Real = None
     h: list[float]
     values: list[float]
+    verdict: Order | None = None
+    """On all the levels, if an order was expected."""
     notes: list[str] = []
 
     def frame(self) -> "pandas.DataFrame":
         """A row per level."""
         import pandas  # slow to load
 
-        return pandas.DataFrame(self.model_dump(exclude={"notes"}))
+        return pandas.DataFrame(self.model_dump(exclude={"notes", "verdict"}))
 
 
-def extrapolate(h: ArrayLike, values: ArrayLike) -> Extrapolation:
-    """Fits φ = φ₀ + C hᵖ through the three finest levels, with C changing sign if they oscillate.
+def extrapolate(
+    h: ArrayLike, values: ArrayLike, *, order: float | None = None, exact: float | None = None
+) -> Extrapolation:
+    """The limit of a quantity. With the `order` that theory expects, it is judged as a quantity of a run is.
 
-    >>> round(extrapolate([0.4, 0.2, 0.1], [1.16, 1.04, 1.01]).extrapolated, 9)
-    1.0
+    Its errors are then taken against the `exact` value, or with none against the level before.
+
+    >>> result = extrapolate([0.4, 0.2, 0.1], [1.16, 1.04, 1.01], order=2, exact=1)
+    >>> round(result.extrapolated, 9), result.verdict.status
+    (1.0, 'pass')
     """
+    result = _fitted(h, values)
+    if order is None:
+        if exact is not None:
+            raise InputError("an exact value needs the order that theory expects (--order)")
+        return result
+    sizes, numbers = np.transpose(
+        sorted(zip(np.ravel(h).tolist(), np.ravel(values).tolist(), strict=True))[::-1]
+    ).tolist()
+    if not (0 < order < _FASTEST and math.isfinite(exact or 0)):
+        raise InputError(f"the order must lie between 0 and {_FASTEST:g}, and the exact value be finite")
+    errors = as_errors(sizes, numbers, order) if exact is None else [value - exact for value in numbers]
+    floor = estimated_floor(max(abs(numbers[-1]), abs(exact or 0)), printed_digits(numbers))
+    result.verdict = judge_signed(sizes, errors, order, floor, unstructured=True)
+    if result.gci is not None and numbers[-1]:
+        # A step that is faster than theory may be luck, which must not narrow the band.
+        (_, first, second), ratio = as_errors(result.h, result.values, order), (sizes[-2] / sizes[-1]) ** order
+        change = max(abs(second or 0), abs(first or 0) / ratio)
+        result.gci = max(result.gci, SAFETY * change / (ratio - 1) / abs(numbers[-1]))
+    return result
+
+
+def _fitted(h: ArrayLike, values: ArrayLike) -> Extrapolation:
+    """Fits φ = φ₀ + C hᵖ through the three finest levels, with C changing sign if they oscillate."""
     from scipy.optimize import brentq  # slow to load
 
     h, values = np.asarray(h, dtype=float), np.asarray(values, dtype=float)
