@@ -22,9 +22,9 @@ from ...solver.meshes.geometry import Patch, cell_patches, patches
 from ...solver.meshes.mesh import Mesh
 from ...solver.meshes.shapes import lattice
 from ..studies.field_scales import field_scales, points_inside
-from ..studies.jumps import check_jumps
 from ..studies.obstacles import check_well_posed, place_of
 from ..studies.study import Study
+from .jumps import check_jumps
 from .periodicity import check_periodic
 
 _DECAYED = 1e-6

@@ -11,6 +11,7 @@ import sympy
 
 from ...cases.case import formulas
 from ...cases.derived.system import system_of
+from ...cases.derived.written_terms import written_terms
 from ...cases.errors import InputError
 from ...cases.formulas.field import gradient
 from ...cases.formulas.grammar import (
@@ -34,7 +35,6 @@ from ..record import SAME_SIZE, Need
 from ..studies.levels import steps
 from ..studies.study import Study
 from ..suspects.sentences import named
-from ..suspects.written_terms import written_terms
 from ..verdicts.rule import FEWEST_LEVELS
 from .drafts import Draft, draft_of, edited, path_of, plain, size, text_of
 from .solutions import Scales, magnitude

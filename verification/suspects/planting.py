@@ -3,12 +3,12 @@
 from dataclasses import replace
 
 from ...cases.derived.problem import FieldData, Problem, with_data
+from ...cases.derived.written_terms import FACTOR
 from ...cases.formulas.field import Field
 from ...cases.values import to_formula
 from ...solver.meshes.mesh import Mesh
 from ..studies.study import Study
 from .terms import DIRICHLET, ROBIN, SOURCE, Term
-from .written_terms import FACTOR
 
 
 def planted(study: Study, problem: Problem, mesh: Mesh, name: str, term: Term, factor: float) -> Problem:

@@ -12,6 +12,7 @@ import sympy
 from ...cases.derived.problem import Problem, left_sides
 from ...cases.derived.second_order import by_parts
 from ...cases.derived.system import Balance, System, system_of
+from ...cases.derived.written_terms import FACTOR, Written, written_terms
 from ...cases.errors import InputError
 from ...cases.formulas.calculus import Jet
 from ...cases.formulas.complex_parts import times
@@ -19,7 +20,6 @@ from ...cases.formulas.field import Field, substitute
 from ...cases.formulas.grammar import COORDINATES, Expr, symbol
 from ...cases.formulas.slots import Slot, slots_in, summands
 from ..studies.study import Study
-from .written_terms import FACTOR, Written, written_terms
 
 SOURCE, NEUMANN, ROBIN, DIRICHLET = "source", "neumann", "robin", "dirichlet"
 CELL_INTEGRALS, LEFT_SIDE = "cell integrals", "left side"

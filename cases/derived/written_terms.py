@@ -6,9 +6,9 @@ from itertools import islice
 
 import sympy
 
-from ...cases.case import Case, spellings, table_terms, written_equation
-from ...cases.formulas.grammar import COMPONENT, VECTOR, Expr, applied, operator_of, spelt, symbol, unsigned
-from ...cases.sections import Equation
+from ..case import Case, spellings, table_terms, written_equation
+from ..formulas.grammar import COMPONENT, VECTOR, Expr, applied, operator_of, spelt, symbol, unsigned
+from ..sections import Equation
 
 FACTOR = symbol("#")
 """Multiplies a term. No name in a formula can be this one."""

@@ -4,62 +4,42 @@ Points have the shape (dim + 1, n), with the time last.
 """
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
-from sympy.core.relational import Relational
 
 from ...cases.derived.problem import exact_fluxes, exact_solutions
 from ...cases.derived.system import system_of
 from ...cases.formulas.calculus import Jet
 from ...cases.formulas.field import Field
-from ...cases.formulas.grammar import COORDINATES, TIME, spelt
 from ...cases.values import CaseError
-from .linearised import Linearised, largest
-from .study import Study
+from ..studies.fronts import SEGMENTS_TRIED, Front, at, fronts_of
+from ..studies.linearised import Linearised, largest
+from ..studies.study import Study
 
 _JUMP = 1e-4
 """The share of a field's size that counts as a jump."""
 _UNBALANCED = 1e-3
 """The share of its terms by which a jump condition may be missed. The states of a shock tube are given to 4 digits."""
-_SEGMENTS_TRIED, _SEGMENTS_KEPT, _BISECTIONS = 10_000, 50, 36
-_CONTINUOUS = 1e-6
-"""Bisection leaves less than this share of the difference between the ends, unless the function itself jumps."""
 _STEPS_ACROSS = 1000
 _OTHER_PATHS = 3
 """No path changes a product such as v dx(u) by more than so many times what the tried ones do."""
-
-
-@dataclass(frozen=True)
-class _Front:
-    """Pairs of points just `below` and just `above` the zero of a level set, and its gradient there."""
-
-    where: str
-    below: np.ndarray
-    above: np.ndarray
-    normal: np.ndarray
-
-    def jump(self, field: Field) -> np.ndarray:
-        return _at(field, self.above) - _at(field, self.below)
-
-    def is_zero_of(self, level_set: Field) -> np.ndarray:
-        return np.sign(_at(level_set, self.above)) != np.sign(_at(level_set, self.below))
 
 
 def check_jumps(study: Study, x: np.ndarray) -> None:
     """Raises `CaseError` unless the exact solution is a weak one. The points `x` (dim, n) sample the domain."""
     case, dim, random = study.case, len(x), np.random.default_rng(0)
     system, exacts = system_of(case, dim), exact_solutions(case, study.parameters, dim)
-    times = random.random(_SEGMENTS_TRIED) * (case.time.end if case.time else 0)
-    points = np.vstack([x[:, random.integers(x.shape[1], size=_SEGMENTS_TRIED)], times])
+    times = random.random(SEGMENTS_TRIED) * (case.time.end if case.time else 0)
+    points = np.vstack([x[:, random.integers(x.shape[1], size=SEGMENTS_TRIED)], times])
     for name in system.equations:
         fluxes = exact_fluxes(case, study.parameters, dim, name)
-        for front in _fronts([*exacts.values(), *fluxes], points):
+        for front in fronts_of([*exacts.values(), *fluxes], points):
             if cause := _why_unmet(study, name, front, points):
                 raise CaseError(case.place(name, "exact"), cause)
 
 
-def _why_unmet(study: Study, name: str, front: _Front, points: np.ndarray) -> str:
+def _why_unmet(study: Study, name: str, front: Front, points: np.ndarray) -> str:
     """For the equation −div F + S of that field, the deltas of F and of S must cancel."""
     dim = len(points) - 1
     system, exact = system_of(study.case, dim), exact_solutions(study.case, study.parameters, dim)[name]
@@ -67,14 +47,14 @@ def _why_unmet(study: Study, name: str, front: _Front, points: np.ndarray) -> st
     # A field with no flux, such as a pressure or the normal part of an electric field, may jump.
     for entry in exact.expressions if system.has_flux(name) else ():
         component = Field((entry,), dim)
-        if largest(front.jump(component)) > _JUMP * largest(_at(component, points)):
+        if largest(front.jump(component)) > _JUMP * largest(at(component, points)):
             return f"it {unsolved}"
     field = system.field_maker(study.parameters)
     on_interface = np.any([front.is_zero_of(field([own])) for own in system.interfaces(name)], axis=0)
     for balance, flux in zip(
         system.equations[name], exact_fluxes(study.case, study.parameters, dim, name), strict=True
     ):
-        of_flux, allowed = (front.jump(flux) * front.normal[:-1]).sum(axis=0), _JUMP * largest(_at(flux, points))
+        of_flux, allowed = (front.jump(flux) * front.normal[:-1]).sum(axis=0), _JUMP * largest(at(flux, points))
         of_rest, slack = _delta(Linearised(system, study.parameters, balance.rest), front, points)
         flux_jumps, is_unmet = np.abs(of_flux) > allowed, np.abs(of_rest - of_flux) > allowed + slack
         # Where a coefficient jumps too, S no longer shows whether it was dx(a*u) or a*dx(u), so F alone can tell.
@@ -90,7 +70,7 @@ def _why_unmet(study: Study, name: str, front: _Front, points: np.ndarray) -> st
     return ""
 
 
-def _delta(e: Linearised, front: _Front, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _delta(e: Linearised, front: Front, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The weight of the delta that E has on the front, and how far that is uncertain.
 
     With the jump smeared out, a term A ∂w has the integral n ∫ A dw across it. For dt(u) + div f(u) these add up to
@@ -142,42 +122,3 @@ def _bends(jets: list[Jet]) -> Iterator[dict[Jet, int]]:
 def _range(values: np.ndarray) -> float:
     finite = values[np.isfinite(values)]
     return float(np.ptp(finite)) if finite.size else 0
-
-
-def _at(field: Field, points: np.ndarray) -> np.ndarray:
-    return field(*points[:-1], t=points[-1])
-
-
-def _fronts(fields: Iterable[Field], points: np.ndarray) -> Iterator[_Front]:
-    """One for each condition in the fields that changes among the points. Its normal has the length one in space."""
-    dim = len(points) - 1
-    conditions = set().union(*(e.atoms(Relational) for field in fields for e in field.expressions))
-    for condition in sorted(conditions, key=str):
-        level_set = condition.lhs - condition.rhs
-        below, above = _either_side(Field((level_set,), dim), points)
-        if below.size:
-            slopes = tuple(level_set.diff(variable) for variable in (*COORDINATES[:dim], TIME))
-            normal = _at(Field(slopes, dim, (dim + 1,)), below)
-            length = np.linalg.norm(normal[:-1], axis=0)
-            # A coefficient or a source may be switched at some time.
-            if (in_space := length > 0).any():
-                where = f"{spelt(condition.lhs)} = {spelt(condition.rhs)}"
-                yield _Front(where, below[:, in_space], above[:, in_space], normal[:, in_space] / length[in_space])
-
-
-def _either_side(level_set: Field, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Some pairs of points that lie just below and just above the zero of `level_set`."""
-    a, b = points, np.roll(points, 1, axis=1)
-    b[-1] = a[-1]
-    across = np.flatnonzero((_at(level_set, a) < 0) & (_at(level_set, b) > 0))
-    # Short segments stay inside a domain that is not convex.
-    shortest = across[np.argsort(np.linalg.norm(a - b, axis=0)[across])[:_SEGMENTS_KEPT]]
-    a, b = a[:, shortest], b[:, shortest]
-    gap = _at(level_set, b) - _at(level_set, a)
-    for _ in range(_BISECTIONS):
-        middle = (a + b) / 2
-        below = _at(level_set, middle) < 0
-        a, b = np.where(below, middle, a), np.where(below, b, middle)
-    # Where the level set jumps past zero, as an angle does, its gradient is not the normal.
-    passes_zero = _at(level_set, b) - _at(level_set, a) < _CONTINUOUS * gap
-    return a[:, passes_zero], b[:, passes_zero]
