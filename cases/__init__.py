@@ -7,6 +7,7 @@ from .lazy import lazy_attributes
 if TYPE_CHECKING:
     from .case import Case
     from .derived.conditions import Condition
+    from .derived.odes import Ode
     from .derived.problem import FieldData, Problem, Time
     from .derived.scalar_form import Linearisation
     from .errors import InputError
@@ -21,6 +22,7 @@ __all__ = [
     "FieldData",
     "InputError",
     "Linearisation",
+    "Ode",
     "Problem",
     "Time",
     "catalogue_names",

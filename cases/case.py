@@ -20,6 +20,7 @@ from .formulas.grammar import (
     NAME,
     NORMAL,
     RESERVED,
+    START,
     TIME,
     UNKNOWN,
     Expr,
@@ -30,6 +31,7 @@ from .formulas.grammar import (
     summands_as_written,
     symbol,
 )
+from .formulas.outside import as_formula
 from .sections import (
     DATA,
     DATA_KEYS,
@@ -40,12 +42,13 @@ from .sections import (
     Kind,
     Meshes,
     Method,
+    PythonFunction,
     QuantityTable,
     Solver,
     StudyTable,
     TimeTable,
     indicator,
-    with_source_apart,
+    with_keys_apart,
 )
 from .values import (
     CaseError,
@@ -61,9 +64,27 @@ from .values import (
 )
 
 MAX_NAMES = 100
+_IN_SPACE = {"grad", "div", "curl", "laplacian", "dx", "dy", "dz", "advect"}
+_NO_REGIONS = "material regions with jumps are not supported; where(…) gives a coefficient that jumps"
+_NO_SURFACES = "equations on surfaces are not supported"
+_LATER_KEYS = dict.fromkeys(("materials", "regions", "subdomains", "interfaces"), _NO_REGIONS) | {
+    "surface": _NO_SURFACES
+}
 OUTWARD = symbol("n")
 """The normal in a quantity, unless the case has that name."""
-_KEYS_OF_A_FIELD = ("exact", "equation", "boundary", "up_to_constant", "up_to_factor", *DATA)
+_KEYS_OF_A_FIELD = ("exact", "exact_function", "equation", "boundary", "up_to_constant", "up_to_factor", *DATA)
+
+
+def _supported(coordinates: Any) -> Any:
+    if (name := str(coordinates).strip().lower()) in ("polar", "spherical", "cylindrical"):
+        raise InputError(f'{name} coordinates are not supported; write the case in x, y and z, or as "axisymmetric"')
+    return coordinates
+
+
+def _refuse_later_keys(keys: Mapping[str, Any]) -> None:
+    for key in keys:
+        if key.lower() in _LATER_KEYS:
+            raise CaseError((key,), _LATER_KEYS[key.lower()])
 
 
 class Case(Table):
@@ -76,6 +97,8 @@ class Case(Table):
     name: str = "case"
     description: str = ""
     exact: TensorFormula = None
+    exact_function: PythonFunction = None
+    """What `exact = { python = … }` names."""
     parameters: dict[str, Annotated[tuple[Number, ...], Listed, Distinct]] = {}
     equation: EquationOrFormula = Equation.model_construct()
     boundary: Boundary = {}
@@ -87,7 +110,7 @@ class Case(Table):
     define: dict[str, TensorFormula] = {}
     fields: dict[str, FieldTable] = {}
     quantities: dict[str, QuantityTable] = {}
-    coordinates: Annotated[str, word("cartesian", "axisymmetric")] = "cartesian"
+    coordinates: Annotated[str, word("cartesian", "axisymmetric"), pydantic.BeforeValidator(_supported)] = "cartesian"
     mesh: Meshes = Meshes.model_construct()
     time: TimeTable | None = None
     method: Method = Method.model_construct()
@@ -102,9 +125,10 @@ class Case(Table):
 
     def __init__(self, **keys: Any) -> None:
         try:
-            super().__init__(**with_source_apart(keys))
+            _refuse_later_keys(keys)
+            super().__init__(**with_keys_apart(keys))
             if self.is_complex:
-                super().__init__(**with_source_apart(keys := _with_modulus(keys)))
+                super().__init__(**with_keys_apart(keys := _with_modulus(keys)))
         except pydantic.ValidationError as error:
             raise _first_fault(error) from None
         self._texts = tuple(_written_equations(keys))
@@ -125,6 +149,25 @@ class Case(Table):
         return all(table.exact is not None for table in self.unknowns.values())
 
     @property
+    def has_function(self) -> bool:
+        """Whether Python functions give the values of the exact solution. No data are derived from them."""
+        return any(table.exact_function for table in self.unknowns.values())
+
+    @property
+    def is_ode(self) -> bool:
+        """Whether it is in time alone: it has no mesh, and nothing in it belongs to space."""
+        tables, is_stored = self.unknowns.values(), self.solver and self.solver.solutions
+        if not self.time or self.mesh.model_fields_set or (is_stored and not self.has_exact):
+            return False
+        if any(isinstance(table.equation, Equation) or table.boundary for table in tables):
+            return False
+        written = [formula for _, formula in formulas(self)] + list(exact_functions(self).values())
+        operators = set().union(*map(operators_in, written))
+        variables = [own for own in COORDINATES if own.name not in self.fields] + ([] if self.fields else [*GRADIENT])
+        in_space = operators & _IN_SPACE or any(own.has(*variables) for own in written)
+        return "dt" in operators and not in_space
+
+    @property
     def reported(self) -> list[str]:
         """The quantities that the solver reports."""
         return [name for name, table in self.quantities.items() if table.formula is None]
@@ -143,7 +186,7 @@ class Case(Table):
     def varies_along(self, coordinate: Expr) -> bool:
         """Whether an exact solution, or with none any formula, may depend on that coordinate."""
         own = exact_formulas(self) if self.has_exact else [formula for _, formula in formulas(self)]
-        return any(formula.has(coordinate) for formula in own)
+        return any(formula.has(coordinate) for formula in (*own, *exact_functions(self).values()))
 
     def place(self, field: str, *keys: str) -> Place:
         """Of a field's key in the case file."""
@@ -167,14 +210,16 @@ class Case(Table):
     def _exact_solutions_or_data(self) -> Self:
         lacking = [name for name, table in self.unknowns.items() if table.exact is None]
         data = [place for name in self.unknowns for place, _ in given_data(self, name)]
+        if self.has_function and (other := [name for name, own in self.unknowns.items() if not own.exact_function]):
+            raise CaseError(self.place(other[0], "exact"), "give a Python function for every field, or for none")
         if not lacking:
-            if extra := [place for place in data if place[-1] != Kind.DIRICHLET]:
+            if extra := [place for place in data if place[-1] not in (Kind.DIRICHLET, "source")]:
                 raise CaseError(extra[0], "is derived from the exact solution; leave out one of the two")
             return self
         if len(lacking) < len(self.unknowns):
             raise CaseError(self.place(lacking[0], "exact"), "this key is missing; give it for every field or for none")
         has_own_data = self.solver and (self.solver.solutions or self.solver.command)
-        if not (self.has_data or has_own_data or self.reported):
+        if not (self.has_data or has_own_data or self.reported or self.has_function):
             cause = "this key is missing. A case with no exact solution needs a source, or data on a side"
             raise CaseError(self.place(lacking[0], "exact"), cause)
         if not self.time and (early := [place for place in data if str(place[-1]).startswith("initial")]):
@@ -198,6 +243,8 @@ class Case(Table):
     def _free_names(self) -> Self:
         # With [fields], u and its derivatives are names like any other.
         reserved = RESERVED - set(map(str, (UNKNOWN, *GRADIENT))) if self.fields else RESERVED
+        if self.is_ode:
+            reserved = reserved - (set(map(str, COORDINATES)) & self.fields.keys())
         taken: dict[str, str] = {}
         for table in ("parameters", "fields", "define"):
             for name in getattr(self, table):
@@ -216,7 +263,7 @@ class Case(Table):
             if table.formula is None and self.solver and self.solver.solutions:
                 raise CaseError(("quantities", name), "needs an integral or a value, since files report no numbers")
         for name, table in self.fields.items():
-            if table.time is not None and not (self.time and self.has_exact):
+            if table.time is not None and not (self.time and (self.has_exact or self.has_function)):
                 raise CaseError(("fields", name, "time"), "needs a table [time], and an exact solution")
         return self
 
@@ -353,6 +400,23 @@ def exact_formulas(case: Case) -> tuple[Expr, ...]:
     return (*(table.exact for table in case.unknowns.values() if table.exact is not None), *case.define.values())
 
 
+def exact_functions(case: Case, row: int = 0) -> dict[str, Expr]:
+    """By field, that component of its Python function, as a formula in the names of its arguments."""
+    found, names = {}, [*map(str, (*COORDINATES, TIME)), *case.parameters]
+    for name, table in case.unknowns.items():
+        if table.exact_function:
+            try:
+                found[name] = as_formula(table.exact_function, folder_of(case), names, row)
+            except InputError as error:
+                raise CaseError(case.place(name, "exact"), str(error)) from None
+    return found
+
+
+def folder_of(case: Case) -> Path:
+    """Where its paths start."""
+    return (case.file.parent if case.file else Path.cwd()) / (case.folder or ".")
+
+
 def formulas(case: Case) -> Iterator[tuple[Place, Expr]]:
     """Every formula of a case, with its place."""
     for name, formula in case.define.items():
@@ -384,14 +448,14 @@ def measured_formulas(case: Case) -> Iterator[tuple[Place, Expr]]:
 def check_values(case: Case, parameters: Mapping[str, float]) -> None:
     """Values can make a formula infinite, or a power too large to compute."""
     values = {symbol(name): to_formula(value) for name, value in parameters.items()}
-    times = (0, case.time.end) if case.time else (0,)
+    times = (case.time.end, START) if case.time else (0,)
     for (place, formula), t in itertools.product((*formulas(case), *measured_formulas(case)), times):
         try:
             put(formula, values | {TIME: to_formula(t)})
         except InputError as error:
             given = [f"{name} = {value}" for name, value in parameters.items()]
             if case.time:
-                given.append(f"t = {t}")
+                given.append(f"t = {0 if t == START else t}")
             raise CaseError(place, f"with {', '.join(given)}: {error}") from None
 
 

@@ -9,7 +9,7 @@ from typing import Any
 
 import sympy
 
-from .case import Case, with_spellings
+from .case import Case, folder_of, with_spellings
 from .errors import InputError, suggestion
 from .formulas.grammar import COORDINATES, GRADIENT, put
 from .names import BOX_SIDES, BOXES, CATALOGUE, catalogue_names
@@ -82,7 +82,7 @@ def shown(path: Path) -> str:
 
 def resolve(case: Case, path: str | Path) -> Path:
     """The file that a path in a case means."""
-    return (case.file.parent if case.file else Path.cwd()) / (case.folder or ".") / Path(path).expanduser()
+    return folder_of(case) / Path(path).expanduser()
 
 
 def _line_of(place: Place, path: Path) -> int | None:

@@ -39,9 +39,14 @@ def catalogue_systems() -> list[str]:
 
 
 def catalogue_for_other_solvers() -> list[str]:
-    """The cases that name a discontinuous element, which the built-in solver lacks."""
-    elements = {name: "-".join(keys.get("study", {}).get("elements", ())) for name, keys in _catalogue().items()}
-    return [name for name, own in elements.items() if "P0" in own or "DG" in own]
+    """Those with a discontinuous element, which the built-in solver lacks, or a number that a solver must report."""
+
+    def is_beyond(keys: dict[str, Any]) -> bool:
+        elements = "-".join(keys.get("study", {}).get("elements", ()))
+        reported = [own for own in keys.get("quantities", {}).values() if not {"integral", "value"} & own.keys()]
+        return "P0" in elements or "DG" in elements or bool(reported)
+
+    return [name for name, keys in _catalogue().items() if is_beyond(keys)]
 
 
 def language_named(name: str) -> str:

@@ -135,20 +135,36 @@ DATA = ("source", "initial", "initial_velocity")
 """The keys of a field that stand in for its exact solution."""
 
 
-def with_source_apart(keys: Any) -> Any:
-    """With no exact solution, the source may also stand in the table of coefficients, or after "=" in the equation."""
+def with_keys_apart(keys: Any) -> Any:
+    """With a Python function and a source under keys of their own.
+
+    The source may also stand in the table of coefficients, or with no exact formula after "=" in the equation.
+    """
     if not isinstance(keys, dict):
         return keys
     lowered = {str(key).lower(): key for key in keys}
-    equation = keys.get(lowered.get("equation"))
-    if keys.get(lowered.get("exact")) is not None or "source" in lowered:
+    equation, exact = keys.get(lowered.get("equation")), keys.get(lowered.get("exact"))
+    if isinstance(exact, dict):
+        if [str(key).lower() for key in exact] != ["python"]:
+            raise CaseError(("exact",), 'expected a formula, or a function as in { python = "sod.py:density" }')
+        return with_keys_apart(keys | {lowered["exact"]: None, "exact_function": next(iter(exact.values()))})
+    if keys.get(lowered.get("source")) is not None:
         return keys
     if isinstance(equation, dict) and "source" in equation:
         rest = {key: value for key, value in equation.items() if key != "source"}
         return keys | {lowered["equation"]: rest, "source": equation["source"]}
-    if isinstance(equation, str) and len(sides := re.split("(?<![<>])=", equation)) == 2:
+    if exact is None and isinstance(equation, str) and len(sides := re.split("(?<![<>])=", equation)) == 2:
         return keys | {lowered["equation"]: sides[0], "source": sides[1]}
     return keys
+
+
+def _python_function(value: Any) -> Any:
+    if not callable(value) and not re.fullmatch(r".+:\w+", str(value)):
+        raise InputError(f'expected "file.py:function" or "module:function", not "{value}"')
+    return value
+
+
+PythonFunction = Annotated[Any, PlainValidator(_python_function)]
 
 
 def _time_of_field(value: Any) -> Expr:
@@ -160,6 +176,7 @@ def _time_of_field(value: Any) -> Expr:
 
 class FieldTable(Table):
     exact: TensorFormula = None
+    exact_function: PythonFunction = None
     equation: EquationOrFormula | None = None
     boundary: Boundary = {}
     order: Positive | None = None
@@ -173,7 +190,7 @@ class FieldTable(Table):
     vector: pydantic.StrictBool | None = None
     """With no exact solution, where neither the equations nor the data tell."""
 
-    _source_apart = model_validator(mode="before")(with_source_apart)
+    _keys_apart = model_validator(mode="before")(with_keys_apart)
 
 
 class QuantityTable(Table):
@@ -284,6 +301,8 @@ class Meshes(Table):
     def _known_domain(cls, domain: Any) -> str:
         if str(domain).lower().endswith(GEOMETRY_SUFFIXES):
             return str(domain)
+        if str(domain).lower() in ("sphere", "surface", "torus"):
+            raise InputError('equations on surfaces are not supported; the solid sphere is "ball"')
         if Path(str(domain)).suffix:
             raise InputError("expected a built-in domain, or a .geo or STEP file; meshes go under files")
         return word(*DOMAINS).func(domain)  # pyright: ignore[reportCallIssue]
@@ -354,12 +373,6 @@ class StudyTable(Table):
     floor: NonNegative | None = None
 
 
-def _python_solver(value: Any) -> Any:
-    if not callable(value) and not re.fullmatch(r".+:\w+", str(value)):
-        raise InputError(f'expected "file.py:function" or "module:function", not "{value}"')
-    return value
-
-
 def _command(value: Any) -> tuple[str, ...]:
     if not isinstance(value, list | tuple) or not value:
         raise InputError('expected a list of arguments, as in ["./solve", "{mesh}"]; no shell runs it')
@@ -390,7 +403,7 @@ def _names_in_files(value: Any) -> str | dict[str, tuple[str, ...]] | None:
 
 
 class Solver(Table):
-    python: Annotated[Any, PlainValidator(_python_solver)] = None
+    python: PythonFunction = None
     command: Annotated[tuple[str, ...], PlainValidator(_command)] = ()
     solutions: Annotated[tuple[Path, ...], Listed, Distinct] = ()
     mesh_format: Annotated[str, word(*MESH_FORMATS)] = "gmsh2.2"

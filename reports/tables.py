@@ -304,9 +304,9 @@ def footnote(studies: Sequence[StudyResult], columns: Sequence[str] | None = Non
     if unjudged.intersection(columns):
         notes.append(f"{_NOT_JUDGED_MARK}: reported, and {NOT_JUDGED}.")
     notes += filter(None, dict.fromkeys(refinement_of(study).footnote for study in studies))
-    for caveat in filter(None, dict.fromkeys(reference_of(study).caveat for study in studies)):
-        cases = dict.fromkeys(study.alias or study.case for study in studies if reference_of(study).caveat == caveat)
-        notes.append(f"With no exact solution in {', '.join(cases)}, it shows {caveat}.")
+    for reference in dict.fromkeys(own for own in map(reference_of, studies) if own.caveat):
+        cases = dict.fromkeys(study.alias or study.case for study in studies if reference_of(study) is reference)
+        notes.append(f"{reference.since} in {', '.join(cases)}, it shows {reference.caveat}.")
     return "\n".join(notes)
 
 

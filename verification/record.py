@@ -103,6 +103,8 @@ class Level(Entry):
     quality: Real = None
     boundary_degree: int | None = None
     """The degree of the cells, where they miss the boundary on which the Dirichlet data hold."""
+    discontinuity: Literal["shock", "contact", "elsewhere"] | None = None
+    """The roughest wave of the exact solution. One that is elsewhere lies outside the region of the norms."""
     errors: dict[str, Real]
     quantities: dict[str, pydantic.FiniteFloat] = {}
     """Their values. Their errors stand with the norms."""

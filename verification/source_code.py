@@ -7,12 +7,13 @@ from typing import Any
 
 from ..cases.case import Case
 from ..cases.derived.problem import derive_problem, known_solutions
-from ..cases.languages.named_formulas import named_formulas, taking_time
-from ..cases.languages.printing import source_code
+from ..cases.languages.named_formulas import case_code, named_formulas
 from ..cases.loading import located
 from ..cases.names import language_named
+from .checks.own_source import check_sources
 from .outputs.solution_files import stored_solution
-from .studies.levels import steps
+from .studies.field_scales import points_inside
+from .studies.levels import INSTANT, Recipe, Step, steps
 from .studies.study import plan
 
 
@@ -28,7 +29,7 @@ def derive(
     study = plan([case], parameters=parameters, dim=dim)[0]
     # No formula depends on the time step, so a case need not give one.
     case, steady = study.case, study.case.model_copy(update={"time": None})
-    first = steps(replace(study, case=steady))[0]
+    first = Step(Recipe(INSTANT)) if case.is_ode else steps(replace(study, case=steady))[0]
     if first.recipe is None:
         assert first.solution
         problem = stored_solution(study, first.solution)[0]
@@ -38,9 +39,11 @@ def derive(
             exacts = study.exacts(problem.dim)
     else:
         mesh = first.recipe.build()
+        with located(case):
+            check_sources(study, points_inside(mesh))
         fixed = {name: values[0] for name, values in case.parameters.items() if len(values) == 1}
         with located(case):
             problem = derive_problem(case, fixed, mesh.dim, list(mesh.sides.values()), study.options)
         exacts = known_solutions(case, fixed, mesh.dim)
     formulas = named_formulas(case, problem, exacts)
-    return source_code(formulas, problem.dim, language, taking_time(case, formulas), case.is_complex)
+    return case_code(case, formulas, problem.dim, language)

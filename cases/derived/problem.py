@@ -4,17 +4,19 @@ import dataclasses
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import cached_property
 
 import sympy
 
-from ..case import Case, formulas, measured_formulas
+from ..case import Case, exact_functions, formulas, measured_formulas
 from ..formulas.calculus import Jet
 from ..formulas.field import Absent, Field, is_zero
-from ..formulas.grammar import COORDINATES, GRADIENT, NORMAL, TIME, Expr
+from ..formulas.grammar import COORDINATES, GRADIENT, NORMAL, TIME, Expr, at_time, symbol
 from ..names import DOMAINS
 from ..sections import Equation
 from ..values import CaseError
 from .conditions import Condition, NamedSide, conditions_of
+from .odes import Ode, ode_sides
 from .scalar_form import Linearisation, coefficients_of, why_not_scalar
 from .second_order import LeftSide, first_order_balances, has_flux, in_slots, why_not_second_order
 from .system import System, system_of
@@ -92,6 +94,16 @@ class Problem:
     definitions: Mapping[str, Field] = dataclasses.field(default_factory=dict)
     """Those under [define] that the equations use and that hold no field, such as a viscosity."""
     _left_sides: tuple[LeftSide, ...] = ()
+    _in_time_alone: Field | None = None
+
+    @cached_property
+    def ode(self) -> Ode | None:
+        """For a case with no mesh, its equations as y′ = rate(t, y)."""
+        if self._in_time_alone is None:
+            return None
+        solved = {name: data for name, data in self.fields.items() if data.source and data.initial}
+        starts = [(data.initial, data.initial_velocity) for data in solved.values()]
+        return Ode(self._in_time_alone, [data.source for data in solved.values()], starts)  # pyright: ignore[reportArgumentType]
 
     @property
     def up_to_constant(self) -> bool:
@@ -160,7 +172,7 @@ def exact_fluxes(case: Case, parameters: Mapping[str, float], dim: int, name: st
 
 def possible_systems(case: Case) -> Iterator[System]:
     """Before a mesh tells the dimension: the system in each one that the domain and the formulas allow."""
-    domain = case.mesh.domain or ""
+    domain = "interval" if case.is_ode else case.mesh.domain or ""
     for dim in [DOMAINS[domain]] if domain in DOMAINS else (3, 2, 1):
         with suppress(CaseError):
             yield _checked_system(case, dim)
@@ -185,6 +197,8 @@ def _why_unsolved(case: Case, system: System) -> str:
         return f"it gives {early[0]} at the final time alone"
     if any(table.up_to_factor for table in case.unknowns.values()):
         return "it finds no eigenfunctions"
+    if case.is_ode:
+        return _why_not_integrated(case, system)
     if reason := why_not_second_order(case, system):
         return reason
     if case.time is None:
@@ -200,6 +214,13 @@ def _why_unsolved(case: Case, system: System) -> str:
             if not has_rate and 2 * case.time.order * scheme_weight(case, scheme) < 1:
                 return f"the equation of {name} is a constraint, under which {scheme} is unstable for any step"
     return ""
+
+
+def _why_not_integrated(case: Case, system: System) -> str:
+    if not (case.time and case.time.scheme and case.time.order == 1):
+        return "it names no scheme for equations of first order under [time], such as bdf2"
+    others = [name for name in system.equations if system.time_order(name) not in (1, 2)]
+    return f"{others[0]} has no first or second derivative in time" if others else ""
 
 
 def check_solvable(case: Case, dim: int | None = None) -> None:
@@ -219,7 +240,7 @@ def scheme_weight(case: Case, scheme: str) -> float:
 
 def _checked_system(case: Case, dim: int) -> System:
     beyond = set(COORDINATES[dim:]) if case.fields else set(COORDINATES[dim:] + GRADIENT[dim:])
-    beyond |= set(NORMAL[dim:])
+    beyond = (beyond | set(NORMAL[dim:])) - set(map(symbol, case.fields))
     for place, formula in (*formulas(case), *measured_formulas(case)):
         if extra := formula.free_symbols & beyond:
             raise CaseError(place, f'unknown symbol "{min(map(str, extra))}": the domain is {dim}-dimensional')
@@ -230,6 +251,11 @@ def _checked_system(case: Case, dim: int) -> System:
             if isinstance(value, tuple) and len(value) not in (0, dim):
                 cause = f"has {len(value)} entries, but the domain is {dim}-dimensional"
                 raise CaseError(case.place(name, "equation", key), cause)
+    for name, function in exact_functions(case).items():
+        if extra := function.free_symbols & (beyond | (set() if case.time else {TIME})):
+            raise CaseError(
+                case.place(name, "exact"), f"the function takes {min(map(str, extra))}, which the case lacks"
+            )
     return system_of(case, dim)
 
 
@@ -265,6 +291,7 @@ def derive_problem(
         fields=fields,
         axisymmetric=case.axisymmetric,
         definitions={name: system.field_of(value, field) for name, value in system.coefficients().items()},
+        _in_time_alone=ode_sides(system, field) if case.is_ode else None,
         _left_sides=tuple(_left_sides(case, system, boundaries, field)),
         **coefficients,  # pyright: ignore[reportArgumentType]
     )
@@ -286,7 +313,7 @@ def _at_start(case: Case, system: System, name: str, derivatives: int, field: Ca
         entries = [e.diff(TIME, derivatives) for e in system.exact[name]]
     else:
         entries = system.datum(name, given, case.place(name, key))
-    return field([e.xreplace({TIME: sympy.S.Zero}) for e in entries], *system.shapes[name])
+    return field([at_time(e, sympy.S.Zero) for e in entries], *system.shapes[name])
 
 
 def _time(

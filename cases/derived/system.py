@@ -10,7 +10,7 @@ import numpy as np
 import sympy
 from sympy.core.relational import Relational
 
-from ..case import Case, given_data, place_of_key, written_equation, written_source
+from ..case import Case, exact_functions, given_data, place_of_key, written_equation, written_source
 from ..errors import InputError
 from ..formulas.calculus import HOOP, Calculus, Jet, Tensor, tensor
 from ..formulas.complex_parts import joined, parts, times
@@ -41,7 +41,7 @@ class _Formulas:
     """All that a `System` follows from, in a form that can be a key."""
 
     exact: tuple[tuple[str, Expr], ...]
-    """In a case with none, zeros stand in."""
+    """In a case with none, zeros stand in, or its Python functions."""
     equations: tuple[tuple[str, Expr], ...]
     data: tuple[tuple[str, Place, Expr], ...] | None
     """In a case with no exact solution, the formulas that must have the shape of each field, with their places."""
@@ -50,6 +50,7 @@ class _Formulas:
     at_top_level: bool
     hides_identity: bool
     is_complex: bool
+    is_ode: bool
     axisymmetric: bool
     dim: int
 
@@ -65,14 +66,21 @@ def system_of(case: Case, dim: int, shared: bool = True) -> "System":
         return _built(case, dim, {name: table.exact for name, table in case.unknowns.items()}, shared)
     errors = []
     for vectors in itertools.islice(_possible_vectors(case), _MOST_GUESSES):
-        zeros = {
-            name: applied(VECTOR, *[sympy.S.Zero] * dim) if name in vectors else sympy.S.Zero for name in case.unknowns
-        }
+        stand_ins = {name: _stand_in(case, name, dim if name in vectors else 0) for name in case.unknowns}
         try:
-            return _built(case, dim, zeros, shared)
+            return _built(case, dim, stand_ins, shared)
         except CaseError as error:
             errors.append(error)
     raise errors[0]
+
+
+def _stand_in(case: Case, name: str, length: int) -> Expr:
+    """For an exact formula: a vector of that length, or with 0 a scalar."""
+    if length and case.is_ode:
+        given = [len(formula.args) for _, formula in given_data(case, name) if operator_of(formula) == VECTOR]
+        length = max(given, default=length)
+    entries = [exact_functions(case, row).get(name, sympy.S.Zero) for row in range(length or 1)]
+    return applied(VECTOR, *entries) if length else entries[0]
 
 
 def _possible_vectors(case: Case) -> Iterator[set[str]]:
@@ -103,6 +111,7 @@ def _built(case: Case, dim: int, exact: Mapping[str, Expr], shared: bool) -> "Sy
         at_top_level=not case.fields,
         hides_identity=IDENTITY in case.parameters,
         is_complex=case.is_complex,
+        is_ode=case.is_ode,
         axisymmetric=case.axisymmetric,
         dim=dim,
     )
@@ -315,7 +324,7 @@ class System:
         found = self._evaluator.shape_name(value.shape)
         if value.shape and self._formulas.at_top_level:
             raise InputError(f"is {found}; a field at the top level is a scalar, so put this one under [fields.u]")
-        if value.shape not in ((), (self.dim,), (self.calculus.size,) * 2):
+        if value.shape not in ((), (self.dim,), (self.calculus.size,) * 2) and not self._formulas.is_ode:
             kinds = f"a scalar, a vector of {self.dim} or a {self.dim}×{self.dim} matrix"
             raise InputError(f"is {found}; in {self.dim}D a field is {kinds}")
         self.shapes[name] = value.shape

@@ -13,6 +13,7 @@ from sympy.printing.numpy import NumPyPrinter, SciPyPrinter
 
 from .building import builder
 from .grammar import COORDINATES, GRADIENT, NORMAL, TIME, UNKNOWN, VARIABLES, Expr
+from .outside import call_outside
 from .slots import Slot, slots_in
 
 State = Callable[[Slot], np.ndarray]
@@ -27,13 +28,13 @@ _BY_TANGENTS = {
 
 @lru_cache(maxsize=1024)
 def _compiled(expressions: tuple[Expr, ...]) -> Callable[..., list[Any]]:
-    # Only VARIABLES, slots and numbers are left by now, so no text of the user's reaches the generated code.
+    # Only VARIABLES, slots and numbers are left by now, so the user's text reaches the generated code only quoted.
     functions = {type(call).__name__ for e in expressions for call in e.atoms(sympy.Function)}
     elementary = all(hasattr(np, name) or name == "Piecewise" for name in functions)
     if elementary:
         printer, modules = _float_printer(NumPyPrinter), [_BY_TANGENTS, np]
     else:
-        printer, modules = _float_printer(SciPyPrinter), [_BY_TANGENTS, "scipy", "numpy"]
+        printer, modules = _float_printer(SciPyPrinter), [_BY_TANGENTS | {"Outside": call_outside}, "scipy", "numpy"]
     named = {slot.symbol: sympy.Symbol(f"slot{n}") for n, slot in enumerate(slots_in(*expressions))}
     rewritten = [_by_tangents(e).xreplace(named) for e in expressions]
     return sympy.lambdify([*VARIABLES, *named.values()], rewritten, modules, printer, cse=True, docstring_limit=0)
@@ -49,9 +50,8 @@ def _float_printer(base: type) -> Any:
         """SymPy's own gives numbers, which NumPy does not take for a condition."""
         return f"where({', '.join(map(printer._print, choice.args))})"
 
-    printer = type(
-        "Printer", (base,), {"_print_Integer": as_float, "_print_Rational": as_float, "_print_ITE": as_where}
-    )
+    forms = {"Integer": as_float, "Rational": as_float, "ITE": as_where, "Str": lambda _, text: repr(text.name)}
+    printer = type("Printer", (base,), {f"_print_{kind}": form for kind, form in forms.items()})
     return printer({"fully_qualified_modules": False, "inline": True, "allow_unknown_functions": True})
 
 
@@ -78,7 +78,8 @@ class Field:
     """A scalar, vector or matrix function, called as `field(x, y)` with one array per coordinate.
 
     The result has shape `field.shape + x.shape`. Data that depend on time, on the solution or on the
-    outward unit normal take them as the keywords `t`, `u`, `grad` and `normal`.
+    outward unit normal take them as the keywords `t`, `u`, `grad` and `normal`. Those of an ordinary differential
+    equation take no coordinates.
     """
 
     _entries: tuple[Expr, ...]
@@ -106,10 +107,10 @@ class Field:
         grad: Any = None,
         normal: Any = None,
     ) -> np.ndarray:
-        if len(x) != self.dim:
+        if len(x) != self.dim and (x or depends_on(self, *COORDINATES)):
             names = ", ".join("xyz"[: self.dim])
             raise TypeError(f"give one array per coordinate, as in f({names}) or f(*points.T)")
-        shape = np.broadcast_shapes(*map(np.shape, x))
+        shape = np.broadcast_shapes(*map(np.shape, x or [0 if t is None else t]))
         values = [np.broadcast_to(v, shape) for v in evaluate(self, x, t, u, grad, normal)]
         if self.is_complex:
             real, imaginary = np.array(values, dtype=float).reshape(2, *self.shape, *shape)

@@ -34,6 +34,8 @@ MAX_NESTING = 40
 MAX_EXPONENT = 1000
 MAX_DERIVATIVE = 10_000
 MAX_BRANCHES = 3
+START = 1e-30
+"""Stands for t = 0 in a formula that divides by t, as (x − 1/2)/t does in the solution of a Riemann problem."""
 _MAX_BITS = 10_000
 _MAX_ROOT = 100
 """SymPy looks for exact roots, which at high orders takes without end."""
@@ -315,6 +317,13 @@ def rebuilt(expression: Expr, arguments: list[Expr]) -> Expr:
     if getattr(value, "is_number", False) and not _is_finite_real(value):
         raise InputError(f"{spelt(expression)[:80]} is not a finite real number")
     return value
+
+
+def at_time(expression: Expr, t: Expr) -> Expr:
+    """At t = 0, a formula that divides by t has its limit from above."""
+    if t == 0 and any(own.exp.is_negative and own.base.xreplace({TIME: t}) == 0 for own in expression.atoms(sympy.Pow)):
+        t = sympy.Rational(str(START))
+    return expression.xreplace({TIME: t})
 
 
 class OperationCounter:

@@ -12,7 +12,8 @@ from ..derived.conditions import Condition
 from ..derived.problem import FieldData, Problem
 from ..formulas.field import Absent, Field, gradient, is_zero
 from ..formulas.grammar import Expr
-from .printing import PARTS
+from ..formulas.outside import Outside
+from .printing import PARTS, source_code
 
 _MAX_SIDE_NAME, _MAX_SUFFIX = 40, 5
 """These leave room for the prefix within the 63 characters that Fortran allows a name."""
@@ -38,16 +39,20 @@ def named_formulas(case: Case, problem: Problem, exacts: Mapping[str, Field]) ->
 
 
 def _with_definitions(formulas: dict[str, Expr], problem: Problem) -> dict[str, Expr]:
+    """And without the data that come from a Python function, which no language can state."""
     for name, field in problem.definitions.items():
         stems = (f"define_{_in_ascii(name)}" + "_" * count for count in itertools.count())
         choices = (list(_entries(stem, field)) for stem in stems)
         formulas.update(next(named for named in choices if _are_new(named, formulas)))
-    return formulas
+    return {name: formula for name, formula in formulas.items() if not formula.has(Outside)}
 
 
-def taking_time(case: Case, names: Iterable[str]) -> list[str]:
+def case_code(case: Case, formulas: Mapping[str, Expr], dim: int, language: str) -> str:
     """Under [fields], a solver's calls stay valid when an edit of the case takes t out of a formula."""
-    return [name for name in names if case.fields and case.time and not name.startswith("initial_")]
+    timed = [
+        name for name in formulas if case.is_ode or (case.fields and case.time and not name.startswith("initial_"))
+    ]
+    return source_code(formulas, 0 if case.is_ode else dim, language, timed, case.is_complex)
 
 
 def _at_top_level(problem: Problem, exact: dict[str, Field]) -> dict[str, Expr]:

@@ -85,7 +85,7 @@ def _python_function(name: str, arguments: list[str], formula: Expr) -> str:
         lines.insert(0, '@np.errstate(all="ignore")')
         lines += [f"    {argument} = np.asarray({argument}, float)" for argument in arguments]
     lines += _Syntax(expressions.python_of_arrays, "{} = {}").lines(body.statements, "    ")
-    return "\n".join([*lines, f"    return {expressions.python_of_arrays(body.result)} + 0 * x\n\n"])
+    return "\n".join([*lines, f"    return {expressions.python_of_arrays(body.result)} + 0 * {arguments[0]}\n\n"])
 
 
 def _julia_function(name: str, arguments: list[str], formula: Expr) -> str:
@@ -107,7 +107,7 @@ def _matlab_function(name: str, arguments: list[str], formula: Expr) -> str:
             variables = ", ".join(str(step.variable) for step in stage)
             values = "".join(f", ...\n  {expressions.matlab_as_written(step.value)}" for step in stage)
             text = f"feval(@({variables}) ...\n  {text}{values})"
-    return f"{name} = @({', '.join(arguments)}) {text} + 0*x;"
+    return f"{name} = @({', '.join(arguments)}) {text} + 0*{arguments[0]};"
 
 
 def _stages(statements: list[Statement]) -> list[list[Assignment]]:

@@ -14,6 +14,7 @@ from ..meshes.mesh import Mesh
 from ..meshes.periodic import joined
 from .discretisation import discretise
 from .equations import Equations
+from .odes import integrate_ode
 from .stepping import integrate
 
 
@@ -22,8 +23,10 @@ def solve(problem: Problem, mesh: Mesh, element: str) -> Any:
 
     It is a `Solution` for a problem with one scalar field, and else a dict with one for each field that has an
     equation. A field that is free up to a constant gets the mean zero. Raises `SolverError` rather than return a
-    solution whose residual is too large.
+    solution whose residual is too large. For ordinary differential equations it is the final state, as `Ode` has it.
     """
+    if problem.ode and problem.time:
+        return integrate_ode(problem.ode, problem.time)
     fields = {}
     for name, components in solve_by_component(problem, mesh, element).items():
         first, values = components[0], np.transpose([own.values for own in components])

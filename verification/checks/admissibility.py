@@ -11,8 +11,8 @@ from ...cases.derived.problem import (
     has_coefficients,
     is_unanchored,
 )
-from ...cases.formulas.field import Field, evaluate, gradient, is_zero, substitute
-from ...cases.formulas.grammar import COORDINATES, GRADIENT, TIME, UNKNOWN, Expr
+from ...cases.formulas.field import Field, evaluate, gradient, is_zero
+from ...cases.formulas.grammar import COORDINATES, GRADIENT, START, UNKNOWN, Expr, at_time
 from ...cases.loading import located
 from ...cases.sections import DATA, Equation
 from ...cases.values import CaseError, Place, to_formula
@@ -25,10 +25,13 @@ from ..studies.field_scales import field_scales, points_inside
 from ..studies.obstacles import check_well_posed, place_of
 from ..studies.study import Study
 from .jumps import check_jumps
+from .own_source import check_sources
 from .periodicity import check_periodic
 
 _DECAYED = 1e-6
 """A solution that has fallen to this share of its initial size is lost in the round-off of the early steps."""
+_GROWS = 1 / 3
+"""A formula that is as large as this power of 1/t at the start has no limit there."""
 _SMALL_MESH = 5000
 """Up to this many cells, each is sampled at many points."""
 _DATA_DIFFER = 1e-6
@@ -51,7 +54,7 @@ def check_study(study: Study, problem: Problem, mesh: Mesh, for_built_in: bool =
         known, x = study.known(mesh.dim), points_inside(mesh)
         scales = field_scales(study, x)
         for name, exact in study.exacts(mesh.dim).items() if known else ():
-            if not (is_zero(exact) and scales.get(name)):
+            if not ((is_zero(exact) and scales.get(name)) or (case.is_ode and len(problem.fields) > 1)):
                 _check_size(exact, problem.fields[name].initial, mesh, case.place(name, "exact"))
         must_be_unique = has_coefficients(problem) and (_is_a_table(study) or for_built_in)
         if must_be_unique and is_unanchored(problem) and not problem.up_to_constant:
@@ -68,7 +71,8 @@ def check_study(study: Study, problem: Problem, mesh: Mesh, for_built_in: bool =
         _check_measures(study, x)
         if known:
             check_jumps(study, x)
-        if for_built_in:
+            check_sources(study, x)
+        if for_built_in and not case.is_ode:
             check_well_posed(study, problem, mesh)
 
 
@@ -86,6 +90,8 @@ def _check_size(exact: Field, initial: Field | None, mesh: Mesh, place: Place) -
     if is_zero(exact):
         when, remedy = ("at the final time", "; choose another end") if initial else ("everywhere", "")
         raise CaseError(place, f"is zero {when}, which a solver that does nothing would get right{remedy}")
+    if initial and not _size(initial, mesh) < _size(exact, mesh) / START**_GROWS:
+        raise CaseError(place, "is not finite at t = 0")
     if initial and _size(exact, mesh) < _DECAYED * _size(initial, mesh):
         raise CaseError(place, "has decayed to nothing by the final time, where its errors would be round-off")
 
@@ -119,7 +125,7 @@ def at_solution(study: Study, field: Field, t: float) -> Field:
 
 
 def _at_time(field: Field, t: float) -> Field:
-    return substitute(field, {TIME: to_formula(t)})
+    return Field(tuple(at_time(e, to_formula(t)) for e in field.expressions), field.dim, field.shape)
 
 
 def _check_field(

@@ -11,7 +11,7 @@ from ..errors.discrete_norms import MEAN_ERROR
 from ..errors.measured import Measured
 from ..measures import H1, ITERATION, LINF, SCALED
 from ..record import SAME_SIZE, Level, Order, Status, StudyResult, bound_of
-from ..references import EXACT
+from ..references import BY_DIFFERENCES, EXACT
 from ..studies.levels import Step
 from ..studies.obstacles import unstable_pair
 from ..studies.study import Study
@@ -50,7 +50,7 @@ def conclude(solves: Solves) -> Conclusion:
         message=failures[0].message if failures else _mismatch(study, levels),
         levels=[],
         orders={},
-        dim=levels[0].dim if levels else None,
+        dim=levels[0].dim if levels and not study.case.is_ode else None,
         command=study.command,
         notes=list(dict.fromkeys(level.note for level in levels if level.note))
         + _means_taken_off(study, levels)
@@ -65,6 +65,10 @@ def conclude(solves: Solves) -> Conclusion:
     if not result.message:
         finding = _by_the_rule(study, levels, solves)
         conclusion = _through_controls(finding, result)
+        if BY_DIFFERENCES in result.controls:
+            conclusion = conclude(solves.by_differences())
+            conclusion.result.controls.insert(0, BY_DIFFERENCES)
+            return conclusion
         _estimate_errors(finding, result)
         result.quantities = estimates(study, [own.level for own in solves.solved], result.orders)
         result.successive = bool(levels[-1].coarser_h)
@@ -147,7 +151,9 @@ def _estimate_errors(finding: Finding, result: StudyResult) -> None:
                 result.estimated_errors[part.study.norm_name(norm)] = difference * error_share(
                     part.study, norm, finest, rate
                 )
-    notes = [f"With no exact solution, each error is the difference from the level before. That shows {caveat}."]
+    notes = [
+        f"{finding.study.reference.since}, each error is the difference from the level before. That shows {caveat}."
+    ]
     shown = [f"{norm} {e:.1e}" for norm, e in result.estimated_errors.items() if norm.endswith((*SCALED, LINF.name))]
     if shown:
         notes.append(

@@ -9,11 +9,11 @@ from ..checks.admissibility import why_not_unique
 from ..measures import L2, LINF, NORMS, norm_named
 from ..outputs.output import mesh_around
 from ..record import Status, bound_of, worst
-from ..references import EXACT, LEVEL_BEFORE
+from ..references import BY_DIFFERENCES, EXACT, LEVEL_BEFORE
 from ..studies.levels import with_other_refined
 from ..studies.obstacles import why_corner_is_to_blame, why_out_of_reach
 from ..studies.stability import instability
-from . import bounds, built_in, interpolant, roughness
+from . import bounds, built_in, fixed_mesh, interpolant, roughness, smeared
 from .finding import Answer, Control, Finding, Ruling
 from .interpolant import MATTERS, may_be_mesh_noise, missing_interpolants
 from .layout_rules import why_flattered, why_lagging
@@ -140,7 +140,10 @@ CONTROLS = (
     Control("bounded", _bounded, by_field=True),
     Control("mesh noise", interpolant.mesh_noise, by_field=True, reference=EXACT),
     Control("wavering", _wavering, by_field=True, reference=LEVEL_BEFORE),
+    Control("place of a jump", smeared.place_of_jump, by_field=True, reference=EXACT),
     Control("lagging direction", _lagging_direction),
+    Control(BY_DIFFERENCES, fixed_mesh.mesh_in_the_way, reference=EXACT),
+    Control("stored on one mesh", fixed_mesh.stored_on_one_mesh, reference=EXACT),
     Control("tolerance", solver_tolerance, by_field=True),
     Control("interpolant", interpolant.resolution, by_field=True, reference=EXACT),
     Control("flattering layout", _flattering_layout),

@@ -69,6 +69,8 @@ def error_share(study: Study, norm: str, level: Level, order: float) -> float:
 def _unstructured(study: Study, levels: Sequence[Measured]) -> bool | None:
     """Whether the levels carry the noise of unstructured meshes. Files may leave that open."""
     mesh = study.case.mesh
+    if levels[-1].discontinuity:  # its place in its cell is as random
+        return True
     if not study.refinement.changes_mesh or mesh.kind == "structured" or mesh.domain == "interval":
         return False
     return True if mesh.domain or are_remeshed(levels) else None

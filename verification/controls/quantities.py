@@ -61,9 +61,11 @@ def estimates(study: Study, solved: Sequence[Measured], orders: Mapping[str, Ord
     by_size, found = {level.h: level for level in solved}, {}
     for name, table in study.case.quantities.items() if solved else ():
         found[name] = Estimate(definition=_definition(table), exact=by_size[min(by_size)].exact_quantities.get(name))
-        if len(by_size) >= FEWEST_LEVELS and name in orders and orders[name].expected:
+        if len(by_size) >= FEWEST_LEVELS and name in orders:
             result = extrapolate(
-                list(by_size), [level.quantities[name] for level in by_size.values()], order=orders[name].expected
+                list(by_size),
+                [level.quantities[name] for level in by_size.values()],
+                order=orders[name].expected or None,
             )
             found[name].limit, found[name].gci = result.extrapolated, result.gci
     return found

@@ -98,6 +98,10 @@ class Solves:
                 return self.study.problem(mesh), mesh
         return None
 
+    def by_differences(self) -> "Solves":
+        study = replace(self.study, by_differences=True)
+        return Solves(study, self.steps, self.added, self.outcomes, self.first_mesh, self._differences)
+
     def by_built_in(self) -> "Solves":
         """The same levels, as far as a control has had the built-in solver do them."""
         return Solves(self.study, [replace(step, built_in=True) for step in self.done], outcomes=self.outcomes)

@@ -28,7 +28,7 @@ _SAME = 1e-9
 @dataclass(frozen=True)
 class Difference:
     norms: dict[str, float | None]
-    peak: Peak
+    peak: Peak | None
     error_map: ErrorMap | None = None
 
 
@@ -86,6 +86,8 @@ def _of_values(
 
 def _restricted(fine: PointValues, coarse: PointValues) -> np.ndarray:
     """The finer values at the coarser points."""
+    if np.array_equal(fine.points, coarse.points):
+        return fine.values
     if coarse.cells is not None:
         blocks, cells, _ = Sampler(coarse.cells).locate(fine.points.T)
         parents = np.cumsum([0, *(len(block.vertices) for block in coarse.cells.blocks)])[blocks] + cells
@@ -96,7 +98,7 @@ def _restricted(fine: PointValues, coarse: PointValues) -> np.ndarray:
 
 
 def compared(study: Study, coarse: Solved, fine: Solved) -> Measured:
-    """Measuring took the exact solution for zero, so the errors that it gave are the norms of the solution."""
+    """The finer level, with its differences from the coarser one for errors."""
     case, errors, sizes, found = study.case, {}, dict(fine.level.exact_norms), {}
     region = study.region(fine.level.dim or 1)
     for name, components in fine.fields.items():
@@ -115,5 +117,5 @@ def compared(study: Study, coarse: Solved, fine: Solved) -> Measured:
     changes = {"errors": errors, "exact_norms": sizes, "coarser_h": coarse.level.h}
     changes |= {"peak": worst.peak, "error_map": worst.error_map}
     return fine.level.model_copy(
-        update=changes | {"peaks": {name: own.peak for name, own in found.items() if case.fields}}
+        update=changes | {"peaks": {name: own.peak for name, own in found.items() if case.fields and own.peak}}
     )

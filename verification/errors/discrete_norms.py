@@ -25,7 +25,7 @@ def discrete_norms(
     axisymmetric: bool,
     together: bool,
     region: Field | None = None,
-) -> tuple[dict[str, float | None], Peak]:
+) -> tuple[dict[str, float | None], Peak | None]:
     """Such as L1 = Σ w |e|, with the place of the largest |e|.
 
     Components that are not `together` on the same points, as on a staggered grid, have no length at any point. Each
@@ -47,6 +47,8 @@ def discrete_norms(
     size, where = max(
         ((e.size, own) for e, own in zip(samples, components, strict=False)), key=lambda pair: pair[0].max()
     )
+    if size.size == 1:
+        return norms, None
     return norms, Peak(point=where.places[:, size.argmax()].tolist(), share=float(np.mean(size > size.max() / 2)))
 
 
@@ -72,5 +74,5 @@ def discrete_level(
         },
         peak=peak,
         layout=finest.layout,
-        note=" ".join(dict.fromkeys([_DISCRETE, *(own.note for own in components if own.note)])),
+        note=" ".join(dict.fromkeys([_DISCRETE if peak else "", *(own.note for own in components if own.note)])),
     )

@@ -13,12 +13,14 @@ from ...solver.fem.components import components_of, weighted
 from ...solver.fem.solution import Solution, SolverError
 from ...solver.meshes.geometry import geometry_basis, measures, patches
 from ...solver.meshes.mesh import Mesh
-from ..measures import ENERGY, LINF
+from ..measures import ENERGY, LINF, NORMS
 from ..outputs.layout import LaidOut, layout_of_mesh
 from ..outputs.output import Components, Output, Reported, Scalar, as_point_values, functions_of
 from ..outputs.precision import Reduced, finest, precision_of
 from ..studies.field_scales import field_scales, flat_fields, points_inside
+from ..studies.linearised import largest
 from ..studies.study import Study
+from ..studies.waves import discontinuity
 from .by_field import joined
 from .discrete_norms import MEAN_ERROR, discrete_level
 from .measured import Measured
@@ -31,6 +33,7 @@ _MANY_CELLS = 3000
 """From so many cells on, the lowest rule samples u finely enough for its sizes."""
 _OWN_ERRORS = "The solver reports its own errors."
 _NUMBERS_ALONE = "The solver gives no solution, so only the quantities that it reports are judged."
+_TIMES_SAMPLED = 100
 _MEASURED_INFO = ("unknowns", "note", "precision")
 """The keys of `Solution.info` that have places of their own in a level."""
 
@@ -82,12 +85,19 @@ def _of_field(
                 name
             ]
             level.exact_norms |= {LINF.name: max(scale, level.exact_norms[LINF.name] or 0), "variation": scale}
+        if problem.ode and problem.time and name in study.known(problem.dim):  # a final value may be near zero
+            values = study.known(problem.dim)[name](t=np.linspace(0, problem.time.end, _TIMES_SAMPLED))
+            level.exact_norms[LINF.name] = largest(values)
+        if study.case.has_function:
+            level.errors = {norm: own for norm, own in level.errors.items() if not NORMS[norm].derivatives}
+        if study.refinement.changes_mesh:
+            level.discontinuity = discontinuity(study, partial(_points_of, output, name, given), problem.dim)
         inferred = problem.fields[name].up_to_constant and study.case.unknowns[name].up_to_constant is None
         if not inferred:
             level.exact_norms.pop(MEAN_ERROR, None)
         if study.case.solver and not isinstance(output, Reported):
             level.precision = _precision(output[name])
-        if given:
+        if given and given.sides:
             level.mesher, level.mesh_fingerprint = given.generator, given.fingerprint
         if given and name in study.known(problem.dim):
             level.boundary_degree = _boundary_degree(problem, name, exact, given, level.exact_norms.get(LINF.name) or 1)

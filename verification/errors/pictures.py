@@ -59,12 +59,14 @@ def _system(study: Study, fields: dict[str, FieldStatement]) -> Statement:
 
 def _as_written(case: Case, name: str) -> FieldStatement:
     table, equation = case.unknowns[name], written_equation(case, name)
+    own = table.exact_function
+    function = {"exact": getattr(own, "__name__", str(own))} if own else {}
     return FieldStatement(
         exact=spelt(table.exact) if case.has_exact else "",
         source=None if case.has_exact or equation is None else spelt(written_source(case, name)),
         data={}
         if case.has_exact
-        else {_datum_name(place): spelt(e) for place, e in given_data(case, name) if place[-1] != "source"},
+        else function | {_datum_name(place): spelt(e) for place, e in given_data(case, name) if place[-1] != "source"},
         equation=None if equation is None else spelt(equation),
         boundary={side: rule.kind for side, rule in table.boundary.items()},
         robin={side: spelt(rule.robin) for side, rule in table.boundary.items() if rule.kind.has_coefficient},

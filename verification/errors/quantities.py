@@ -72,7 +72,8 @@ class _Functional:
         Exact values at points are interpolated and summed as the solver's are, so that only its own error is left.
         """
         value, size = self._of(self.scalars)
-        if not self.study.case.has_exact:
+        case, has_gradient = self.study.case, any(jet.by for jet in self.scalars)
+        if not (case.has_exact or (case.has_function and not has_gradient)):
             return value, size, None
         exacts, axisymmetric, ideal = self.study.exacts(dim), self.study.case.axisymmetric, {}
         for jet, own in self.scalars.items():

@@ -12,6 +12,7 @@ from ...solver.fem.components import components_of, weighted
 from ...solver.fem.solution import Solution, SolverError
 from ...solver.meshes.geometry import patches
 from ..outputs.output import Output, Reported, Scalar
+from ..references import EXACT
 from ..studies.study import Study
 
 _PHASES = (0.7, 1.3, 0.4)
@@ -31,7 +32,7 @@ def scaled_to_exact(study: Study, output: Output, dim: int) -> Output:
         if not study.case.unknowns[name].up_to_factor:
             continue
         exact = study.exacts(dim)[name]
-        if not study.case.has_exact:
+        if study.reference is not EXACT:
             exact = _without_symmetry(exact, components[0])
         samples = [_samples(own, exact, n, study.case.axisymmetric) for n, own in enumerate(components)]
         weights, u_h, u = (np.concatenate(own) for own in zip(*samples, strict=True))

@@ -29,6 +29,8 @@ def draft_of(study: Study, mesh: Mesh) -> Draft:
     case = study.case
     draft = {key: value for key, value in plain(case).items() if key not in ("name", "description", "file", "folder")}
     draft = _without_stated_values(draft, case)
+    for name in case.unknowns:  # a draft has an exact solution, from which its source follows
+        draft = edited(draft, path_of(draft, name, "source"), None)
     if study.parameters:
         draft["parameters"] = dict(study.parameters)
     for name, choice in study.options.items():

@@ -62,7 +62,7 @@ class _Nudged:
     def __call__(self, problem: Problem, mesh: Mesh) -> Problem:
         datum, data = self.datum, problem.fields[self.datum.field]
         x = (COORDINATES[0] - sympy.Float(mesh.points[:, 0].min())) / sympy.Float(np.ptp(mesh.points[:, 0]))
-        bump = sympy.Float(self.amount) * (1 + x**2)
+        bump = sympy.Float(self.amount) * (1 if problem.ode else 1 + x**2)
         if problem.time and not datum.key.startswith("initial"):
             bump *= TIME / sympy.Float(problem.time.end)
 

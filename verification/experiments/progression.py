@@ -102,6 +102,8 @@ def _problem(found: Progression) -> str:
 
 def _coarsest_level(found: Progression) -> str:
     level, table = found.result.levels[0], found.study.case.mesh
+    if found.study.case.is_ode and found.study.case.time:
+        return f"in {round(found.study.case.time.end / level.h)} steps"
     if table.domain in BOXES and level.requested_h and (table.kind == "structured" or level.dim == 1):
         widths = [high - low for low, high in table.bounds or [(0, 1)] * DOMAINS[table.domain]]
         place = f"on {' × '.join(str(max(1, round(width / level.requested_h))) for width in widths)} cells"

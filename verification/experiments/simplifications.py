@@ -148,7 +148,7 @@ def _how_it_varies(formula: Expr) -> str:
 
 def _varying_parts(e: Expr, study: Study) -> Iterator[Expr]:
     """The largest parts of a written equation that vary, and hold no field and no definition."""
-    variables = {*COORDINATES, TIME}
+    variables = {*COORDINATES, TIME} - set(map(symbol, study.case.fields))
     if e.free_symbols <= variables | set(map(symbol, study.parameters)) and operators_in(e) <= {VECTOR}:
         if e.free_symbols & variables:
             yield e
@@ -165,6 +165,7 @@ def _in_the_middle(formula: Expr, study: Study, mesh: Mesh) -> Expr | None:
     if not (study.case.fields or study.case.is_complex):
         exact = study.exact(mesh.dim)
         values |= {UNKNOWN: exact(*middle), **dict(zip(GRADIENT, gradient(exact)(*middle), strict=False))}
+    values = {key: own for key, own in values.items() if key.name not in study.case.fields}
     if not formula.free_symbols & values.keys() or operators_in(formula) - {VECTOR}:
         return None
     values |= {symbol(name): value for name, value in study.parameters.items()}

@@ -42,6 +42,8 @@ class Scales:
             number = 2 * np.pi / abs(shift[axis])
             factor = f"{round(number)}" if math.isclose(number, round(number)) else f"{number / np.pi:.12g}*pi"
             self.variables[axis] = f"sin({factor}*{'xyz'[axis]} + 1)".replace("(1*", "(")
+        if study.case.is_ode:
+            self.variables = []
         self.space = list(self.variables)
         if time := study.case.time:
             self.variables.append("t" if magnitude(time.end) == 1 else f"(t/{magnitude(time.end):g})")
@@ -66,7 +68,7 @@ class Solutions:
             system.calculus.jets_in([e.diff(system.calculus.symbol_of(jet))]) for e, own in jets for jet in own
         )
         is_plain = not case.study.regularity and all(len(shape) < 2 for shape in self._shapes.values())
-        self.may_change = is_plain and (is_linear or any(map(system.has_flux, system.equations)))
+        self.may_change = is_plain and (is_linear or case.is_ode or any(map(system.has_flux, system.equations)))
 
     def polynomials(self) -> Iterator[dict[str, Any]]:
         """All constant, and then each component of each field in turn with one monomial."""
@@ -87,7 +89,9 @@ class Solutions:
 
         def linear(name: str, index: int | None) -> str:
             across = [
-                own for own in variables if index is None or own != self._scales.space[index] or len(variables) == 1
+                own
+                for own in variables
+                if index is None or own not in self._scales.space[index : index + 1] or len(variables) == 1
             ]
             return self._entry(name, index or 0, " + ".join(["1", *(f"{own}/{n}" for n, own in enumerate(across, 2))]))
 
@@ -101,7 +105,7 @@ class Solutions:
             own = [
                 x
                 for x in self._scales.variables
-                if not (solenoidal and index is not None and x == self._scales.space[index])
+                if not (solenoidal and index is not None and x in self._scales.space[index : index + 1])
             ]
             phase = [f"{random.uniform(1, 3):.1f}*{x}{'' if self._is_smooth(x, 1) else '^2'}" for x in own]
             text = f"{_RIPPLE * self._ranges[name]:.0e}*sin({' + '.join([*phase, f'{random.uniform(0.1, 1):.1f}'])})"

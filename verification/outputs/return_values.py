@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from ...cases.derived.problem import Problem
 from ...cases.errors import InputError, suggestion
 from ...solver.fem.locating import nearest
 from ...solver.fem.solution import Solution, SolverError
@@ -24,6 +25,7 @@ from .mesh_fields import MeshField, output_of_field
 from .output import AmbiguityError, Components, Fields, Output, Scalar, finite, with_info
 from .point_values import PointValues, centroids, holds_averages, point_values
 from .reported import reported, reported_quantities, without_quantities
+from .states import returned_state
 
 _POINTS_A_CALL = 2000
 """Some libraries' point evaluation takes memory in the square of the number of points."""
@@ -42,18 +44,19 @@ _OTHER_CELLS = (
 )
 
 
-def with_numbers(returned: Any, mesh: Mesh, study: Study) -> tuple[Output, dict[str, float]]:
+def with_numbers(returned: Any, problem: Problem, mesh: Mesh, study: Study) -> tuple[Output, dict[str, float]]:
     """What a Python solver returned, and the quantities in its last dict."""
-    if not study.case.reported:
-        return interpret(returned, mesh, study), {}
     last = returned[-1] if isinstance(returned, tuple) and returned else returned
     try:
         numbers = reported_quantities(last if isinstance(last, Mapping) else {}, study, 'return …, {"NAME": 1.23}')
     except InputError as error:
         raise InputError(f"{study.case.name}: {error}") from None
-    return interpret(
-        without_quantities(returned, study) if isinstance(returned, Mapping) else returned, mesh, study
-    ), numbers
+    if numbers and isinstance(returned, Mapping):
+        returned = without_quantities(returned, study)
+    if problem.ode and isinstance(returned, tuple) and len(returned) == 2 and isinstance(last, Mapping):
+        returned = returned[0]
+    is_state = problem.ode and (not isinstance(returned, Mapping) or returned.keys() & problem.fields.keys())
+    return returned_state(returned, problem, study) if is_state else interpret(returned, mesh, study), numbers
 
 
 def interpret(returned: Any, mesh: Mesh, study: Study) -> Output:

@@ -20,6 +20,7 @@ from ...solver.formats.pieces import STEP_BEFORE
 from ...solver.meshes.mesh import Mesh, constant_axes
 from ...solver.meshes.raw_mesh import RawMesh
 from ..studies.dimensions import idle_axes, least_dim
+from ..studies.levels import INSTANT, Recipe
 from ..studies.study import Study
 from .arrays.array_files import holds_arrays, read_fields
 from .arrays.point_tables import read_columns
@@ -32,6 +33,7 @@ from .mesh_fields import MeshField, output_of_field
 from .output import Components, Fields, Scalar, finite
 from .point_values import PointValues, holds_averages, point_values
 from .precision import precision_of, rounding
+from .states import read_state
 
 _SAME_TIME = 1e-5
 """Relative. Times are often printed with six digits."""
@@ -51,6 +53,9 @@ def stored_solution(study: Study, path: Path) -> tuple[Problem, Fields]:
         if table.time is not None and table.time.has(symbol("dt")) and not study.dt:
             with located(study.case):
                 raise CaseError(("fields", name, "time"), "needs the step of each solution, as a number or a list")
+    if study.case.is_ode:
+        problem = study.problem(Recipe(INSTANT).build())
+        return problem, read_state(path, problem, study)
     fields = read_solution(path, study, None)
     scalars = [own for components in fields.values() for own in components]
     for own in scalars:

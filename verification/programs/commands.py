@@ -15,8 +15,8 @@ from ...cases.case import Case
 from ...cases.derived.problem import Problem, has_coefficients
 from ...cases.errors import InputError, suggestion
 from ...cases.formulas.field import is_zero
-from ...cases.languages.named_formulas import named_formulas, taking_time
-from ...cases.languages.printing import LANGUAGES, expression_code, source_code, writing
+from ...cases.languages.named_formulas import case_code, named_formulas
+from ...cases.languages.printing import LANGUAGES, expression_code, writing
 from ...cases.loading import located, resolve
 from ...cases.values import CaseError
 from ...solver.fem.solution import SolverError
@@ -26,6 +26,7 @@ from ...solver.processes import ProcessError, log_end, log_tail, run_process
 from ..outputs.output import Output, with_info
 from ..outputs.reported import reported, reported_quantities, without_quantities
 from ..outputs.solution_files import read_solution
+from ..outputs.states import named_state, read_state, returned_state, with_digits
 from ..studies.study import Study
 from ..tables.numbers import is_number, to_number
 from ..tables.reading import assignments
@@ -58,14 +59,14 @@ def _run(study: Study, problem: Problem, mesh: Mesh) -> tuple[Output, dict[str, 
     uses_output = any("{output}" in argument for argument in solver.command)
     output = None
     if solver.output or uses_output:
-        output = folder / (solver.output or "solution.vtu")
+        output = folder / (solver.output or ("solution.txt" if problem.ode else "solution.vtu"))
     log, keep = folder / "femverify.log", False
     try:
         arguments = _arguments(study, problem, mesh, folder, output)
         start = time.time()
         try:
             run_process(arguments, folder, log, solver.timeout)
-            return _read(output, log, start, study, mesh)
+            return _read(output, log, start, study, problem, mesh)
         except (ProcessError, SolverError, InputError) as error:
             _refuse_missing(study.case, arguments, folder, log)
             keep = study.extra_since is None
@@ -88,7 +89,9 @@ def _refuse_missing(case: Case, arguments: list[str], folder: Path, log: Path) -
             raise CaseError(("solver", "command"), f"{Path(arguments[0]).name} cannot run: {missing}{log_tail(log)}")
 
 
-def _read(output: Path | None, log: Path, start: float, study: Study, mesh: Mesh) -> tuple[Output, dict[str, float]]:
+def _read(
+    output: Path | None, log: Path, start: float, study: Study, problem: Problem, mesh: Mesh
+) -> tuple[Output, dict[str, float]]:
     printed = assignments(log_end(log, _LOG_BYTES))
     try:
         numbers = {
@@ -98,6 +101,8 @@ def _read(output: Path | None, log: Path, start: float, study: Study, mesh: Mesh
         raise InputError(f"in what the solver printed, {error}") from None
     last = {key: values[-1] for key, values in numbers.items() if values}
     quantities = reported_quantities(last, study, 'a line "NAME = 1.23"')
+    if output is None and problem.ode and (state := named_state(last, study, problem.dim)):
+        return with_digits(returned_state(state, problem, study)), quantities
     if output is None:
         return reported(without_quantities(last, study), study, strict=False), quantities
     if not output.is_file():
@@ -106,6 +111,8 @@ def _read(output: Path | None, log: Path, start: float, study: Study, mesh: Mesh
         raise SolverError(f"it wrote nothing into {output.name}")
     if output.stat().st_mtime < start - _CLOCK_SLACK:
         raise SolverError(f"{output.name} is stale: it is older than this run")
+    if problem.ode:
+        return read_state(output, problem, study), quantities
     residuals = next((values for key, values in numbers.items() if words(key)[-2:] == ["nonlinear", "residual"]), None)
     return with_info(read_solution(output, study, mesh), {"residuals": residuals} if residuals else {}), quantities
 
@@ -143,7 +150,7 @@ def _placeholders(
 
     def write_formulas() -> Path:
         path = folder / f"formulas{LANGUAGES[language].suffix}"
-        text = source_code(formulas, mesh.dim, language, taking_time(case, formulas), case.is_complex)
+        text = case_code(case, formulas, mesh.dim, language)
         path.write_text(text, encoding="utf-8")
         return path
 

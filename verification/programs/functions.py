@@ -5,6 +5,7 @@ import importlib.util
 import sys
 import traceback
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -38,7 +39,8 @@ def call_function(study: Study, problem: Problem, mesh: Mesh) -> tuple[Output, d
                 _loaded[function] = _imported(study.case, function)
             function = _loaded[function]
         with sheltered(study.extra_since):
-            return with_numbers(function(problem, mesh, study.element), mesh, study)
+            given = (replace(problem, dim=0), None) if problem.ode else (problem, mesh)
+            return with_numbers(function(*given, study.element), problem, mesh, study)
     except (InputError, SolverError):
         raise
     except (Exception, SystemExit) as error:

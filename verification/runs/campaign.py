@@ -183,7 +183,7 @@ class Campaign:
             outcome = replace(outcome, vtu=None)
         ladder.outcomes[task.step] = outcome
         if not task.step.is_control:
-            self._say(study, _described(outcome, stored), stored)
+            self._say(study, _described(outcome, stored, not study.case.is_ode), stored)
 
     def _write_vtu(self, study: Study, number: int, content: bytes) -> None:
         assert self.vtu
@@ -208,10 +208,11 @@ class Campaign:
         return result
 
 
-def _described(outcome: Solved | Failure, stored: bool) -> str:
+def _described(outcome: Solved | Failure, stored: bool, has_mesh: bool) -> str:
     if isinstance(outcome, Failure):
         return outcome.message.splitlines()[0]
     level, cost = outcome.level, "stored" if stored else f"{outcome.seconds:.2f} s"
-    parts = [level.dt and f"dt = {level.dt:.3g}", level.degree and f"degree {level.degree}"]
+    parts = [has_mesh and f"h = {level.mesh_h or level.h:.3g}"]
+    parts += [level.dt and f"dt = {level.dt:.3g}", level.degree and f"degree {level.degree}"]
     parts += [level.dofs and f"{level.dofs} unknowns", cost]
-    return ", ".join([f"h = {level.mesh_h or level.h:.3g}", *(str(part) for part in parts if part)])
+    return ", ".join(str(part) for part in parts if part)

@@ -19,6 +19,11 @@ _STEPS_SHORT = (1, 2)
 _FEWEST_STEPS = 3.5
 
 
+def can_accuse(study: Study) -> bool:
+    """A final value alone fits a fault in any term, and a Python function has no derivatives to put into them."""
+    return bool(study.case.solver) and not (study.case.is_ode or study.case.has_function)
+
+
 def earlier_times(solves: Solves, result: StudyResult, seconds: float) -> list[Step]:
     """The finest levels again, ending a little early, if that fits into the `seconds`. One time shows no dt(u)."""
     time, finest = solves.study.case.time, solves.kept[-_LEVELS_IN_TIME:]
@@ -49,7 +54,7 @@ def name_suspects(solves: Solves, result: StudyResult) -> None:
 
 
 def note_blind_spots(study: Study, result: StudyResult, problem: Problem, mesh: Mesh) -> None:
-    if not (study.case.solver and study.known(problem.dim)):
+    if not (can_accuse(study) and study.known(problem.dim)):
         return
     from ..suspects.blind_spots import blind_spots, note_on  # loads SciPy
     from ..suspects.terms import Terms

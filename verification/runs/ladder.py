@@ -14,7 +14,7 @@ from ..errors.outline import outline
 from ..errors.pictures import mesh_picture, statement, statement_without_mesh
 from ..record import Status, StudyResult
 from ..studies.levels import Failure, Step, next_step
-from .explaining import earlier_times, name_suspects, note_blind_spots
+from .explaining import can_accuse, earlier_times, name_suspects, note_blind_spots
 
 
 @dataclass(frozen=True)
@@ -59,7 +59,8 @@ class Ladder(Solves):
             check_study(self.study, *self.setting)
             if self.explains:
                 stated = statement(self.study, self.setting[0])
-                self.pictures = {"problem": stated, "mesh_picture": mesh.shared("picture", lambda: mesh_picture(mesh))}
+                picture = mesh.shared("picture", lambda: mesh_picture(mesh)) if mesh.sides else []
+                self.pictures = {"problem": stated, "mesh_picture": picture}
 
     def undone(self) -> list[Step]:
         if self.result or self.failures:
@@ -88,7 +89,7 @@ class Ladder(Solves):
                 return
             obstacle = finer
         is_in_doubt = result.orders and not (result.status.ok or conclusion.final)
-        if self.explains and self.study.case.solver and is_in_doubt:
+        if self.explains and can_accuse(self.study) and is_in_doubt:
             self.wanted += earlier_times(self, result, (self.budget or Budget).seconds)
             if self.pending():
                 return
@@ -131,7 +132,7 @@ class Ladder(Solves):
             result.notes.append(f"No further level: {obstacle}.")
         if self.explains and self.first_mesh and self.setting and result.orders:
             note_blind_spots(self.study, result, *self.setting)
-        result.outline = outline(self.given_meshes or self.meshes)
+        result.outline = {} if self.study.case.is_ode else outline(self.given_meshes or self.meshes)
         self.outcomes |= {
             step: replace(own, fields={}) for step, own in self.outcomes.items() if isinstance(own, Solved)
         }

@@ -6,12 +6,16 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from ...cases.derived.problem import Problem
-from ...solver.builtin.solve import solve_by_component
-from ...solver.fem.solution import IllConditionedError, NotConvergedError, SolverError, UndeterminedError
+from ...cases.loading import located
+from ...solver.builtin.solve import solve, solve_by_component
+from ...solver.fem.solution import IllConditionedError, NotConvergedError, Solution, SolverError, UndeterminedError
 from ...solver.meshes.elements import Element
 from ...solver.meshes.mesh import Mesh
 from ...solver.processes import ProcessError, isolated
+from ..checks.own_source import check_sources
 from ..errors.measured import Solved
 from ..errors.measuring import measure
 from ..errors.quantities import measure_quantities
@@ -19,14 +23,16 @@ from ..errors.scaling import scaled_to_exact
 from ..errors.vtu import vtu
 from ..outputs.element_functions import interpolant
 from ..outputs.layout import LaidOut, element_shown
-from ..outputs.output import Components, Output, Reported, functions_of
+from ..outputs.output import Components, Fields, Output, Reported, functions_of
 from ..outputs.point_values import UncoveredError
 from ..outputs.solution_files import stored_solution
+from ..outputs.states import returned_state
 from ..programs.commands import run_command
 from ..programs.functions import call_function
 from ..programs.missing import MissingFileError, lacks_file
 from ..record import Level
-from ..studies.levels import Failure, Step
+from ..studies.field_scales import points_inside
+from ..studies.levels import INSTANT, Failure, Step
 from ..studies.study import Study
 from ..trouble import Trouble
 from ..verdicts.iteration import iteration_order
@@ -85,7 +91,7 @@ def _failure(task: Task, cause: str, what: str = "The solver failed") -> Failure
     else:
         place = Path(task.step.solution or "").name
     if dt:
-        place += f", dt = {dt:.4g}"
+        place = f"dt = {dt:.4g}" if place == INSTANT else f"{place}, dt = {dt:.4g}"
     if task.step.degree:
         place += f", degree {task.step.degree}"
     return Failure(f"{what} at {place}: {cause}")
@@ -125,7 +131,7 @@ def _perform(task: Task, mesh: Mesh | None) -> list[Solved | Failure]:
             level.seconds = {"solve": seconds[study], "norms": (time.perf_counter() - start) / len(batch)}
             problem, output = batch[study]
             fields = {} if isinstance(output, Reported) or task.step.interpolant else output
-            is_wanted = study.case.solver or study.reference.needs_solutions
+            is_wanted = study.case.solver or study.keeps_solutions
             free = tuple(name for name, data in problem.fields.items() if data.up_to_constant)
             picture = vtu(fields, study, problem.dim) if task.vtu else None
             outcomes[study] = Solved(task.step, level, fields if is_wanted else {}, free, picture)
@@ -146,6 +152,8 @@ def _solved(study: Study, step: Step, mesh: Mesh | None, last: Any) -> tuple[Pro
     if mesh is None:
         assert step.solution
         problem, output = stored_solution(study, step.solution)
+        with located(study.case):
+            check_sources(study, _some_points(output))
         if step.interpolant:
             output = {name: _stored_interpolant(study.of_field(name), own) for name, own in output.items()}
         if step.built_in:
@@ -157,6 +165,8 @@ def _solved(study: Study, step: Step, mesh: Mesh | None, last: Any) -> tuple[Pro
     if step.interpolant:
         exacts = study.exacts(mesh.dim)
         return problem, {name: interpolant(exacts[name], mesh, element) for name, element in study.elements.items()}, {}
+    if solver is None and problem.ode:
+        return problem, returned_state(solve(problem, mesh, study.element), problem, study), {}
     if solver is None or step.built_in:
         return problem, dict(solve_by_component(problem, mesh, study.element, last)), {}
     if solver.command:
@@ -175,3 +185,9 @@ def _stored_interpolant(part: Study, stored: Components) -> Components:
 
 def _element_of(part: Study, stored: Components) -> Element:
     return element_shown(part, [own.layout for own in stored[:1] if isinstance(own, LaidOut)])
+
+
+def _some_points(fields: Fields) -> np.ndarray:
+    """(dim, n)"""
+    first = next(iter(fields.values()))[0]
+    return points_inside(first.space.mesh) if isinstance(first, Solution) else first.places

@@ -23,7 +23,11 @@ def _digest(*parts: object) -> str:
 
 
 def _is_kept(study: Study, task: Task) -> bool:
-    return study.case.solver is None and not study.reference.needs_solutions and not task.step.interpolant
+    return (
+        study.case.solver is None
+        and not (study.keeps_solutions or study.case.has_function)
+        and not task.step.interpolant
+    )
 
 
 @dataclass(frozen=True)

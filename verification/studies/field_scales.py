@@ -18,7 +18,7 @@ _MOST_POINTS = 2000
 
 def flat_fields(study: Study, dim: int) -> list[str]:
     """Those of a system whose exact solution is known, and is the same everywhere at the final time."""
-    if len(study.case.fields) < 2 or not study.known(dim):
+    if len(study.case.fields) < 2 or not study.known(dim) or study.case.is_ode:
         return []
     return [name for name, exact in study.exacts(dim).items() if not depends_on(exact, *COORDINATES)]
 

@@ -5,6 +5,8 @@ from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from pathlib import Path
 
+import numpy as np
+
 from ...cases.derived.joins import Joins, joins_of
 from ...cases.derived.problem import check_solvable
 from ...cases.errors import InputError
@@ -16,9 +18,11 @@ from ...cases.values import CaseError
 from ...solver.formats.mesh_files import read_mesh
 from ...solver.limits import check_cells, check_memory, estimated_cells, estimated_memory
 from ...solver.meshes.elements import check_built_in
+from ...solver.meshes.geometry import Block
 from ...solver.meshes.mesh import Mesh
 from ...solver.meshes.periodic import joined
 from ...solver.meshes.refinement import refine_mesh
+from ...solver.meshes.shapes import SHAPES
 from ...solver.meshing.domains import generate_mesh, volume_of
 from ..measures import L2
 from ..record import Level
@@ -28,6 +32,8 @@ from .study import Study
 from .theory import spatial_orders, time_order
 from .time_scale import period
 
+INSTANT = "no mesh"
+"""The source of one cell with no sides, which stands in for a mesh in ordinary differential equations."""
 MAX_STEPS = 10_000_000
 _COARSEST_CELLS_ACROSS = 4
 """Stands in for the size of a geometry that has not been meshed yet."""
@@ -70,6 +76,8 @@ class Recipe:
         return replace(mesh, requested_h=self.h)
 
     def _meshed(self) -> Mesh:
+        if self.source == INSTANT:
+            return Mesh(np.array([[0.0], [1.0]]), (Block(SHAPES["interval"], np.array([[0, 1]])),), {}, INSTANT)
         if isinstance(self.source, str):
             assert self.h
             options = {"structured": self.structured, "cells": self.cells, "curved": self.curved, "bounds": self.bounds}
@@ -129,6 +137,8 @@ def steps(study: Study) -> list[Step]:
             places = [Step(None, resolve(case, file)) for file in case.solver.solutions]
         else:
             places = [Step(recipe) for recipe in _recipes(study)]
+        if case.is_ode and study.refinement is not IN_TIME:
+            raise CaseError(("time", "dt"), 'with no [mesh], list the steps, as in dt = ["1/10", "1/20", "1/40"]')
         if study.refinement is IN_DEGREE:
             return _in_degree(study, places)
         if case.time is None:
@@ -177,7 +187,7 @@ def next_step(study: Study, last: Step, level: Level, most_unknowns: int) -> tup
 def with_other_refined(study: Study, step: Step) -> Step | None:
     """The step with the mesh or the time step refined that the study holds fixed, if it holds one so."""
     time = study.case.time
-    if time is None or step.recipe is None or step.dt is None:
+    if time is None or step.recipe is None or step.dt is None or study.case.is_ode:
         return None
     if study.refinement is IN_TIME:
         return replace(step, recipe=step.recipe.finer(_CONTROL_RATIO))
@@ -242,6 +252,8 @@ def _length_of_domain(study: Study) -> float:
 
 def _recipes(study: Study) -> list[Recipe]:
     case, mesh = study.case, study.case.mesh
+    if case.is_ode:
+        return [Recipe(INSTANT)]
     if mesh.files:
         recipes = [Recipe(resolve(case, file), renumber=mesh.renumber, joins=joins_of(case)) for file in mesh.files]
         return recipes + [replace(recipes[-1], refinements=n + 1) for n in range(mesh.refine or 0)]

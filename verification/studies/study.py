@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from ...cases.case import Case, check_values, exact_formulas
+from ...cases.case import Case, check_values, exact_formulas, exact_functions
 from ...cases.derived.problem import Problem, derive_problem, exact_solutions, known_solutions
 from ...cases.derived.quantities import Quantity, quantities_of, region_of
 from ...cases.errors import InputError, suggestion
@@ -26,7 +26,7 @@ from ...solver.meshes.mesh import Mesh
 from ..identity import BUILT_IN, source_of, told_apart
 from ..measures import ITERATION, NORMS
 from ..record import Status, StudyResult, study_label
-from ..references import EXACT, LEVEL_BEFORE, VALUES, Reference
+from ..references import EXACT, LEVEL_BEFORE, LONGER_STEP, VALUES, Reference
 from ..refinements import IN_DEGREE, IN_SPACE, IN_TIME, Refinement
 
 MAX_STUDIES = 10_000
@@ -51,6 +51,8 @@ class Study:
     """Set for calls beyond the study's own: the time at which the run began."""
     dt: float | None = None
     """Set while a level is solved."""
+    by_differences: bool = False
+    """Set for a study in dt whose errors are mostly those of its mesh."""
 
     @property
     def elements(self) -> dict[str, Element]:
@@ -83,6 +85,8 @@ class Study:
     def names_element(self) -> bool:
         """Of a user's solver, P1 is otherwise only what it is offered."""
         table = self.case.study
+        if self.case.is_ode:
+            return False
         return self.case.solver is None or "elements" in table.model_fields_set or bool(table.degrees)
 
     @property
@@ -116,13 +120,17 @@ class Study:
     @property
     def reference(self) -> Reference:
         case, table = self.case, self.case.study
-        if case.has_exact:
-            return EXACT
+        if case.has_exact or case.has_function:
+            return LONGER_STEP if self.by_differences else EXACT
         is_eigenproblem = (
             case.reported and not case.has_data and not any(own.up_to_factor for own in case.unknowns.values())
         )
         lists_quantities = table.norms and {*table.norms, *table.below} <= case.quantities.keys()
         return VALUES if is_eigenproblem or lists_quantities else LEVEL_BEFORE
+
+    @property
+    def keeps_solutions(self) -> bool:
+        return self.reference.needs_solutions or self.refinement is IN_TIME
 
     def quantities(self, dim: int) -> list[Quantity]:
         with located(self.case):
@@ -166,7 +174,7 @@ class Study:
     def exact_key(self) -> Hashable:
         """Equal for studies whose errors are measured alike, whatever the dimension turns out to be."""
         case = self.case
-        if case.study.region:
+        if case.study.region or case.has_function:
             return self
         formulas = exact_formulas(case)
         used = {own.name for formula in formulas for own in formula.free_symbols}
@@ -252,6 +260,7 @@ def _studies_of(case: Case, flags: tuple[str, ...]) -> list[Study]:
         for parameters in _combinations(case.parameters):
             with located(case):
                 check_values(case, parameters)
+                exact_functions(case)
             for options in _combinations(choices):
                 studies.append(Study(case, Element(element), parameters, options, flags, source))
     # In a study of the degree, P1 and P2 name the same elements.

@@ -13,6 +13,7 @@ from ...cases.sections import step_at
 from ...cases.values import CaseError
 from ..measures import H1, L1, L2, LINF, NORMS, Norm
 from ..record import Level
+from ..references import EXACT
 from ..refinements import IN_DEGREE, IN_SPACE, IN_TIME
 from .study import Study
 
@@ -144,6 +145,28 @@ def _in_time(study: Study) -> list[Limit]:
 
 
 def _limits(study: Study, name: str, level: Level) -> list[Limit]:
+    limits = _if_smooth(study, name, level)
+    return [_if_rough(_lowest(limits, L2.name).orders[L2.name], level.discontinuity)] if level.discontinuity else limits
+
+
+def _if_rough(p: float, kind: str) -> Limit:
+    """For a method of order p. An error of size one fills a layer, whose width is its order in L1.
+
+    A shock keeps its layer a few cells wide. At a contact nothing steepens it, and it spreads to h^(p/(p + 1)).
+    """
+    if p < 1:  # no method has this order, so it is the one that is left at the jump
+        order, reason = p, STATED
+    elif kind == "shock":
+        order, reason = 1, "a shock is smeared over a few cells"
+    else:
+        order = p / (p + 1)
+        reason = f"a method of order {p:g} smears a contact or the edge of a fan over h^{order:.2g}"
+    if kind == "elsewhere":
+        return _limit("the waves outside the region leave their errors in it", order, 0)
+    return Limit({name: 0 if norm.derivatives else order / norm.power for name, norm in NORMS.items()}, reason)
+
+
+def _if_smooth(study: Study, name: str, level: Level) -> list[Limit]:
     if study.refinement is IN_DEGREE:  # any positive number marks the norms that are judged
         return [_limit("the error of an analytic solution falls exponentially with the degree", 1, 1)]
     if stated := study.case.unknowns[name].order or study.case.study.order:
@@ -198,7 +221,7 @@ def _of_quantity(
             return None
         what = f"the {'gradient' if jet.by else 'values'} of {jet.name}"
         limits.append((min(found)[0], f"it is as good as {what}"))
-        has_reference = study.case.has_exact and quantity.exact is None
+        has_reference = study.reference is EXACT and quantity.exact is None
         if study.refinement is IN_SPACE and level.cells is None and not has_reference:
             limits.append((1 if jet.by else 2, "it is computed from values at points"))
     return min(limits, key=lambda limit: limit[0], default=None)

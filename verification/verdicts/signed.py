@@ -66,7 +66,8 @@ class _Tail:
     @property
     def shows_a_fault(self) -> bool:
         """On unstructured meshes, two steps agree too often by chance, unless they agree very well."""
-        is_plain = self.moves[-2:].max() < _AT_REST or np.ptp(self.rates[-2:]) < _STEADY / 3
+        is_at_rest = self.moves[-1] < _AT_REST and self.moves[-2] < _SETTLED
+        is_plain = is_at_rest or np.ptp(self.rates[-2:]) < _STEADY / 3
         return self.is_regular(3) or (self.is_regular(2) and (is_plain or not self.unstructured))
 
     @property
