@@ -5,15 +5,19 @@ Each is a function of a `Finding`, and changes nothing itself. `CONTROLS` lists 
 
 import math
 
+import numpy as np
+
 from ..checks.admissibility import why_not_unique
 from ..measures import L2, LINF, NORMS, norm_named
 from ..outputs.output import mesh_around
 from ..record import Status, bound_of, worst
 from ..references import BY_DIFFERENCES, EXACT, LEVEL_BEFORE
+from ..statistics import fit_power_law, pairwise_rates
 from ..studies.levels import with_other_refined
 from ..studies.obstacles import why_corner_is_to_blame, why_out_of_reach
 from ..studies.stability import instability
-from . import bounds, built_in, fixed_mesh, interpolant, roughness, smeared
+from ..verdicts.rule import FEWEST_LEVELS
+from . import bounds, built_in, fixed_mesh, interpolant, roughness
 from .finding import Answer, Control, Finding, Ruling
 from .interpolant import MATTERS, may_be_mesh_noise, missing_interpolants
 from .layout_rules import why_flattered, why_lagging
@@ -24,6 +28,8 @@ _UNSTABLE = 3
 _LOCKS_FOR_LONG = 100
 """From this ratio of the stiffnesses on."""
 _NEAR_ITS_ORDER = 0.5
+_WOBBLE = math.log(1.25)
+"""The place of a jump in its cell changes the error by so much, if a scheme smears it over a few cells."""
 
 
 def _bounded(f: Finding) -> Answer:
@@ -45,6 +51,23 @@ def _wavering(f: Finding) -> Answer:
     near = [norm for norm, order in doubts.items() if (order.observed or 0) >= order.expected - _NEAR_ITS_ORDER]
     message = "wavers about its order, as the cells do"
     return Ruling(Status.PASS, near, message=message, patterns=dict.fromkeys(near, "wavering")) if near else None
+
+
+def _place_of_jump(f: Finding) -> Answer:
+    """The error at a jump depends on where it lies in its cell, so an order that some steps reach is judged on all."""
+    if not f.levels[-1].of(f.study).discontinuity or len(f.levels) < FEWEST_LEVELS + 1:
+        return None
+    h, passing = np.array([level.h for level in f.levels]), []
+    for norm, order in f.orders.items():
+        errors = np.array([level.errors[norm] or 0 for level in f.levels])
+        if order.status.ok or not errors.all():
+            continue
+        least = order.expected - (order.tolerance or 0)
+        slope = fit_power_law(h, errors).order
+        if pairwise_rates(h, errors)[-3:].max() >= least and slope >= order.expected - _WOBBLE / math.log(h[0] / h[-1]):
+            passing.append(norm)
+    message = "wavers about its order, as the jump moves within its cell"
+    return Ruling(Status.PASS, passing, message=message, patterns=dict.fromkeys(passing, "jump")) if passing else None
 
 
 def _lagging_direction(f: Finding) -> Answer:
@@ -140,7 +163,7 @@ CONTROLS = (
     Control("bounded", _bounded, by_field=True),
     Control("mesh noise", interpolant.mesh_noise, by_field=True, reference=EXACT),
     Control("wavering", _wavering, by_field=True, reference=LEVEL_BEFORE),
-    Control("place of a jump", smeared.place_of_jump, by_field=True, reference=EXACT),
+    Control("place of a jump", _place_of_jump, by_field=True, reference=EXACT),
     Control("lagging direction", _lagging_direction),
     Control(BY_DIFFERENCES, fixed_mesh.mesh_in_the_way, reference=EXACT),
     Control("stored on one mesh", fixed_mesh.stored_on_one_mesh, reference=EXACT),

@@ -21,7 +21,7 @@ from ..studies.study import Study
 from .element_functions import at_points, cell_constants, element_size
 from .entries import MOST_COMPONENTS, Entries
 from .images import periods_of, with_images
-from .mesh_fields import MeshField, output_of_field
+from .on_meshes.mesh_fields import MeshField, output_of_field
 from .output import AmbiguityError, Components, Fields, Output, Scalar, finite, with_info
 from .point_values import PointValues, centroids, holds_averages, point_values
 from .reported import reported, reported_quantities, without_quantities

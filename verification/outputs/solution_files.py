@@ -29,7 +29,7 @@ from .entries import Entries
 from .field_names import Sampled, Wanted, in_file, vectors_among, wanted_fields, with_complex
 from .images import periods_of, with_images
 from .layout import names_element
-from .mesh_fields import MeshField, output_of_field
+from .on_meshes.mesh_fields import MeshField, output_of_field
 from .output import Components, Fields, Scalar, finite
 from .point_values import PointValues, holds_averages, point_values
 from .precision import precision_of, rounding

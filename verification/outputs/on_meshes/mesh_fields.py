@@ -4,23 +4,23 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...cases.errors import InputError
-from ...solver.fem.locating import nearest
-from ...solver.fem.solution import Solution, SolverError
-from ...solver.fem.space import broken_space, lagrange_space
-from ...solver.meshes.building import Group
-from ...solver.meshes.elements import Element, lagrange
-from ...solver.meshes.geometry import measures
-from ...solver.meshes.mesh import Mesh
-from ...solver.meshes.raw_mesh import RawMesh, check_raw, mesh_of, nodal_function
-from ..studies.dimensions import idle_axes
-from ..studies.study import Study
-from .element_functions import at_points, cell_constants
+from ....cases.errors import InputError
+from ....solver.fem.locating import nearest
+from ....solver.fem.solution import Solution, SolverError
+from ....solver.fem.space import broken_space, lagrange_space
+from ....solver.meshes.building import Group
+from ....solver.meshes.elements import Element, lagrange
+from ....solver.meshes.geometry import measures
+from ....solver.meshes.mesh import Mesh
+from ....solver.meshes.raw_mesh import RawMesh, check_raw, mesh_of, nodal_function
+from ...studies.dimensions import idle_axes
+from ...studies.study import Study
+from ..element_functions import at_points, cell_constants
+from ..layout import LaidOut, layout_of_mesh
+from ..output import Components, as_point_values, finite, functions_of
+from ..point_values import PointValues, cell_values, holds_averages
+from ..precision import precision_at, precision_of_coordinates, rounding
 from .layers import flattened
-from .layout import LaidOut, layout_of_mesh
-from .output import Components, as_point_values, finite, functions_of
-from .point_values import PointValues, cell_values, holds_averages
-from .precision import precision_at, precision_of_coordinates, rounding
 from .subdivision import subdivision_of
 
 _VOLUME_SLACK = 0.1

@@ -7,10 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.sparse as sp
 
-from ...solver.meshes.cell_nodes import reference_nodes
-from ...solver.meshes.elements import lagrange
-from ...solver.meshes.raw_mesh import RawMesh
-from ...solver.meshes.shapes import SHAPES, Shape, lattice
+from ....solver.meshes.cell_nodes import reference_nodes
+from ....solver.meshes.elements import lagrange
+from ....solver.meshes.raw_mesh import RawMesh
+from ....solver.meshes.shapes import SHAPES, Shape, lattice
 
 _MOST_DIVISIONS = 32
 _SAMPLED_CELLS = 9

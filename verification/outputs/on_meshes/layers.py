@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...solver.meshes.mesh import constant_axes
-from ...solver.meshes.raw_mesh import RawMesh
-from ...solver.meshes.shapes import SHAPES, Shape
+from ....solver.meshes.mesh import constant_axes
+from ....solver.meshes.raw_mesh import RawMesh
+from ....solver.meshes.shapes import SHAPES, Shape
 
 _FACE_OF = {"hexahedron": "quadrilateral", "quadrilateral": "interval"}
 _LEVEL = 1e-6

@@ -1,0 +1,1 @@
+"""Values that come on a mesh of their own, and the function that they form."""
