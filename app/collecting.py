@@ -14,7 +14,7 @@ _MESH_KEYS = {"domain", "kind", "h", "bounds", "cells", "geometry", "files", "re
 _KEYS = {
     *("description", "exact", "parameters", "define", "fields", "coordinates", "up_to_constant"),
     *("equation", "boundary", "source", "initial", "initial_velocity", "mesh", "time", "method", "solver", "study"),
-    "folder",
+    *("folder", "quantities", "up_to_factor", "exact_function"),
 }
 _MAX_BYTES = 2**22
 _EXACT_LINE = re.compile(r"^[ \t]*exact[ \t]*=", re.IGNORECASE | re.MULTILINE)
@@ -36,23 +36,24 @@ def likeness(file: Path) -> Likeness:
         text = read_text(file, _MAX_BYTES)
     except InputError:
         return Likeness.NONE
-    if not re.search("mesh|solver", text, re.IGNORECASE):
+    if not re.search("mesh|solver|dt", text, re.IGNORECASE):
         return Likeness.NONE
     try:
         keys = _table(tomllib.loads(text))
     except (ValueError, RecursionError):
         return Likeness.SOME if _EXACT_LINE.search(text) and _MESH_LINE.search(text) else Likeness.NONE
     mesh, has_solutions = set(_table(keys.get("mesh"))), "solutions" in _table(keys.get("solver"))
-    has_levels = has_solutions or "files" in mesh or {"domain", "h"} <= mesh
-    if has_levels and _gives_exact(keys) and set(keys) <= _KEYS and mesh <= _MESH_KEYS:
+    has_steps = isinstance(_table(keys.get("time")).get("dt"), list)
+    has_levels = has_solutions or has_steps or "files" in mesh or {"domain", "h"} <= mesh
+    if has_levels and (_gives_exact(keys) or "quantities" in keys) and set(keys) <= _KEYS and mesh <= _MESH_KEYS:
         return Likeness.PLAIN
-    return Likeness.SOME if has_solutions or mesh & {"domain", "h", "files"} else Likeness.NONE
+    return Likeness.SOME if has_solutions or has_steps or mesh & {"domain", "h", "files"} else Likeness.NONE
 
 
 def _gives_exact(keys: dict[str, Any]) -> bool:
-    """As a formula or a list of them, at the top level or under [fields.NAME]."""
+    """As a formula, a list of them or a function, at the top level or under [fields.NAME]."""
     holders = [keys, *map(_table, _table(keys.get("fields")).values())]
-    return any(isinstance(holder.get("exact"), str | list) for holder in holders)
+    return any(isinstance(holder.get("exact"), str | list | dict) for holder in holders)
 
 
 def _table(value: Any) -> dict[str, Any]:

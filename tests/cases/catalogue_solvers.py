@@ -2,7 +2,9 @@
 
 import numpy as np
 import skfem
+from scipy.sparse.linalg import eigsh
 from skfem.helpers import cross, curl, dot
+from skfem.models import laplace, mass
 
 
 def rusanov(problem, mesh, conserved, primitive, flux, speed, forcing=lambda x, y, state: 0):
@@ -106,3 +108,23 @@ def mixed_poisson(problem, mesh, element, fault=1):
     load -= skfem.LinearForm(lambda tau, v, w: given(*w.x) * dot(tau, w.n)).assemble(basis.boundary())
     (sigma, of_sigma), (u, _) = basis.split(skfem.solve(form.assemble(basis), load))
     return {"sigma": at_corners(of_sigma, sigma), "u": (mesh.points[mesh.cells].mean(axis=1), u)}
+
+
+def sod(problem, mesh, element, fault=1):
+    n, dt = mesh.cell_count, problem.time.dt
+    x = (np.arange(n) + 0.5) / n
+    rho, u, p = (field.initial(x) for field in problem.fields.values())
+    for _ in range(problem.time.steps):
+        rho, u, p = (np.pad(own, 1, mode="edge") for own in (rho, u, p))
+        q, speed = np.array([rho, rho * u, p / 0.4 + rho * u**2 / 2]), np.abs(u) + np.sqrt(1.4 * p / rho)
+        flux = q * u + [0 * p, p, fault**4 * p * u]
+        faces = (flux[:, 1:] + flux[:, :-1] - np.maximum(speed[1:], speed[:-1]) * np.diff(q)) / 2
+        q = q[:, 1:-1] - dt * n * np.diff(faces)
+        rho, u, p = q[0], q[1] / q[0], 0.4 * (q[2] - q[1] ** 2 / q[0] / 2)
+    return {"rho": (x, rho), "u": (x, u), "p": (x, p)}
+
+
+def lshape_eigenvalue(problem, mesh, element, fault=1):
+    basis = skfem.Basis(skfem.MeshTri(mesh.points.T.copy(), mesh.cells.T.copy()), skfem.ElementTriP1())
+    A, M = skfem.condense(laplace.assemble(basis), mass.assemble(basis), D=basis.get_dofs().all(), expand=False)
+    return {"lambda1": fault * eigsh(A, 1, M, sigma=0)[0][0]}

@@ -29,7 +29,11 @@ def test_the_docs_and_the_list_name_every_case(femverify):
 def test_the_list_marks_the_cases_that_the_built_in_solver_cannot_solve(femverify):
     assert [name for name in catalogue_names() if why_unsolved(load_case(name))] == catalogue_for_other_solvers()
     marked = [line.split()[0] for line in femverify("list").stdout.splitlines() if "needs your solver" in line]
-    assert marked == catalogue_for_other_solvers() == ["euler", "maxwell", "mixed-poisson", "shallow-water"]
+    assert (
+        marked
+        == catalogue_for_other_solvers()
+        == ["euler", "lshape-eigenvalue", "maxwell", "mixed-poisson", "shallow-water", "sod"]
+    )
 
 
 def test_a_system_without_a_solver_is_refused_before_any_work(femverify, tmp_path):
@@ -40,7 +44,7 @@ def test_a_system_without_a_solver_is_refused_before_any_work(femverify, tmp_pat
 
 def test_all_leaves_out_what_the_solver_is_not_made_for(femverify):
     done = femverify("run", "--all", "--jobs", 0)
-    assert "leaves out euler, maxwell, mixed-poisson, shallow-water" in done.stderr
+    assert "leaves out euler, lshape-eigenvalue, maxwell, mixed-poisson, shallow-water, sod" in done.stderr
     assert "--jobs and --memory must be positive" in done.stderr and "euler:" not in done.stderr
     assert "stokes" not in done.stderr
     assert "stokes" in femverify("run", "--all", "--jobs", 0, "--solver", "solver.py:solve").stderr

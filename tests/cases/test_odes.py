@@ -34,7 +34,7 @@ def case(**keys):
         {"fields": PAIR},
         {"exact": "exp(i*t)*(1 + t)", "equation": "i*dt(u) + abs(u)^2*u/4"},
         {"equation": "dt(dt(u)) + sin(u)", "initial": 1, "source": "cos(t)"},
-        {"fields": {"y": {"equation": "dt(y) + [y[1], -y[0]]", "initial": [1, 0], "source": ["t", 0]}}},
+        {"fields": {"y": {"equation": "dt(y) + [y[1], -y[0]]", "initial": [1, 0], "source": ["t", "cos(t)"]}}},
     ],
 )
 def test_an_integrator_passes_and_fails_with_a_stage_at_the_wrong_time(keys):

@@ -197,8 +197,10 @@ def _meant(study: Study, level: Level, key: str, given: str) -> list[str]:
         return [given]
     names = {name.lower(): name for name in measured}
     of_fields = [name for name in measured if name.lower() in [f"{own}.{given}".lower() for own in study.case.fields]]
-    if found := [names[given.lower()]] if given.lower() in names else of_fields:
-        return found
+    if given.lower() in names:
+        return [names[given.lower()]]
+    if of_fields and key != "expected":  # the fields seldom have one order
+        return of_fields
     with located(study.case):
         raise CaseError(("study", key), f'the norm "{given}" was not measured; {suggestion(given, measured)}')
 
@@ -230,8 +232,7 @@ def _of_quantity(
 def expected_orders(study: Study, level: Level) -> dict[str, tuple[float, str]]:
     """For the norms and quantities whose orders are to be judged, each with its reason."""
     case, table, orders = study.case, study.case.study, _by_theory(study, level)
-    # A name with its field comes last, and so overrules a plain one.
-    listed = sorted(table.expected.items(), key=lambda item: "." in item[0])
+    listed = table.expected.items()
     stated = {name: (order, STATED) for given, order in listed for name in _meant(study, level, "expected", given)}
     orders |= stated
     norms = [name for name in level.errors if name not in case.quantities]

@@ -15,6 +15,7 @@ from ..statistics import pairwise_rates
 from .floors import Floor, Precision
 from .judge import judge_norms
 from .rule import FEWEST_LEVELS, ONE_HALVING
+from .series import SMALL_STALL
 
 _STEADY = 0.3
 """Rates within this of each other show one power of h."""
@@ -110,6 +111,8 @@ def judge_signed(
     tail = _Tail(np.array(h)[last], np.array([errors[n] for n in last]), expected, allowed, unstructured)
     if order.status == Status.FAIL and tail.shows_a_fault:
         return order
+    if tail.moves[-2:].max() < _AT_REST and abs(tail.errors[-1]) > SMALL_STALL * max(floor.exact, floor.doubt):
+        return _as(order, Status.FAIL, "plateau", "the error levels off")
     if tail.passes_through_zero and abs(tail.errors[-1]) > floor.stall:
         return _as(order, Status.INCONCLUSIVE, "through zero", _THROUGH_ZERO)
     if order.status.ok and (tail.is_regular(2) or tail.is_bounded):

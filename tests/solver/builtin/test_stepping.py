@@ -57,7 +57,7 @@ def test_an_explicit_step_beyond_the_limit_is_unstable(scheme, limit):
 
 def test_the_other_error_in_the_way_is_not_a_failure():
     (study,) = run(in_time("crank-nicolson", "sin(5*x)*exp(t)")).studies
-    assert study.status == "inconclusive" and "error of the mesh" in study.diagnosis
+    assert study.status == "pass" and study.controls[0] == "differences"
     (study,) = run(in_time("implicit-euler", "sin(2*x)*cos(y)*exp(t)", mesh=SQUARE, dt=0.1)).studies
     assert study.status == "inconclusive" and "error of the time step" in study.diagnosis
 

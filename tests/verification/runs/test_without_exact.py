@@ -117,7 +117,7 @@ def test_a_vector_is_known_by_its_equation():
     ("keys", "words"),
     [
         ({}, "exact: this key is missing"),
-        ({"exact": "x", "source": "1"}, "source: is derived from the exact solution"),
+        ({"exact": "x", "source": "1"}, "source: is not the source that the exact solution needs"),
         ({"exact": "x", "boundary": {"xmin": {"neumann": "1"}}}, "is derived from the exact solution"),
         ({"source": "1", "initial": "x"}, r"initial: needs a table \[time\]"),
         ({"source": "u"}, 'unknown symbol "u"'),

@@ -74,7 +74,9 @@ def read_columns(path: Path, wanted: Collection[Wanted], dim: int, dim_is_known:
 
 def _with_parts(wanted: Wanted, headings: list[str]) -> Wanted:
     """A complex field, as if the case had listed the columns of its parts."""
-    pairs = complex_pairs(headings) if wanted.is_complex and not wanted.stated[1:] else {}
+    if not wanted.is_complex or wanted.stated[1:]:
+        return wanted
+    pairs = complex_pairs(headings)
     names = wanted.among(pairs) or (list(pairs) if wanted.may_be_unnamed and len(pairs) == 1 else [])
     return replace(wanted, stated=tuple(pairs[name][n] for n in (0, 1) for name in names)) if names else wanted
 
