@@ -63,7 +63,7 @@ def _parts(system: System, terms: Mapping[str, list[Expr]]) -> Iterator[tuple[st
     yield "the whole left side", whole
     for name, entries in [*terms.items(), ("every term", whole)]:
         jets = calculus.jets_in(entries)
-        for axis in "xyz"[: system.dim]:
+        for axis in reversed("xyz"[: system.dim]):
             yield f"the derivatives in {axis} of {name}", part(entries, (jet for jet in jets if axis in jet.by))
         highest = part(entries, (jet for jet in jets if jet.space_order > 1))
         yield f"the derivative of the coefficient in {name}", [e - own for e, own in zip(entries, highest, strict=True)]
@@ -81,7 +81,10 @@ def _explained(difference: np.ndarray, parts: Mapping[str, np.ndarray]) -> str:
                 fits.append(dict(zip(chosen, (1 + changes).round(6).tolist(), strict=True)))
         if fits:
             best = min(fits, key=lambda fit: sum(factor not in (0, -1) for factor in fit.values()))
-            return "it " + " and ".join(_worded(words, factor) for words, factor in best.items())
+            found = "it " + " and ".join(_worded(words, factor) for words, factor in best.items())
+            axes = {words.split()[3] for fit in fits for words in fit if words.startswith("the derivatives in")}
+            is_symmetric = count == 1 and len(axes) > 1 and "the derivatives in" in found
+            return f"{found}, or the same along another axis" if is_symmetric else found
     return ""
 
 
