@@ -20,7 +20,7 @@ from femverify.app.process import tune_process
 from femverify.cases import load_case
 from femverify.cases.formulas.grammar import parse
 from femverify.solver import generate_mesh, read_mesh
-from femverify.solver.formats.mesh_export import write_mesh
+from femverify.solver.exchange.writing import write_mesh
 from femverify.solver.formats.mesh_files import read_raw
 from femverify.verification import Results, check, run
 

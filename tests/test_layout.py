@@ -21,7 +21,16 @@ FLOORS = {
         "derived",
         "languages",
     ],
-    "solver": ["limits memo processes workers", "meshes", "meshing", "fem", "formats", "algebra", "builtin"],
+    "solver": [
+        "limits memo processes workers",
+        "meshes",
+        "meshing",
+        "fem",
+        "formats",
+        "exchange",
+        "algebra",
+        "builtin",
+    ],
     "verification": [
         "measures refinements references record results rows identity statistics provenance trouble writing",
         "verdicts",

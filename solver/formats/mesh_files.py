@@ -19,8 +19,8 @@ from .medit_files import read_medit
 from .meshio_files import read_binary_medit
 from .signatures import Format, format_of, starts_with_three_counts
 from .text_meshes import read_dat_folder, read_freefem
-from .vtk_collections import contents_of
-from .vtk_files import read_vtk
+from .vtk.collections import contents_of
+from .vtk.files import read_vtk
 from .xdmf_files import Document, read_xdmf
 
 MAX_MESH_BYTES = 2**30

@@ -16,7 +16,7 @@ from ..limits import check_cells
 from ..meshes.raw_mesh import RawMesh
 from ..meshes.shapes import SHAPES
 from .pieces import HEXAHEDRON, LINE, POLYGON, PYRAMID, QUAD, TETRA, TRIANGLE, VERTEX, WEDGE, Fields, Piece, join
-from .vtk_collections import linked_file, parse_xml, time_in
+from .vtk.collections import linked_file, parse_xml, time_in
 
 _DEEPEST = 16
 _CELLS = {

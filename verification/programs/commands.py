@@ -19,8 +19,8 @@ from ...cases.languages.named_formulas import case_code, named_formulas
 from ...cases.languages.printing import LANGUAGES, expression_code, writing
 from ...cases.loading import located, resolve
 from ...cases.values import CaseError
+from ...solver.exchange.writing import write_mesh
 from ...solver.fem.solution import SolverError
-from ...solver.formats.mesh_export import write_mesh
 from ...solver.meshes.mesh import Mesh
 from ...solver.processes import ProcessError, log_end, log_tail, run_process
 from ..outputs.output import Output, with_info

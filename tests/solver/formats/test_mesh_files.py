@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from femverify.cases import Case, InputError
 from femverify.solver import describe_mesh, generate_mesh, read_mesh, refine_mesh
-from femverify.solver.formats.mesh_export import write_mesh
+from femverify.solver.exchange.writing import write_mesh
 from femverify.solver.formats.text_meshes import read_freefem
 from femverify.solver.meshes.geometry import measures
 from femverify.solver.meshes.raw_mesh import mesh_of

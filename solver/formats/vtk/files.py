@@ -14,12 +14,12 @@ from typing import Any
 
 import numpy as np
 
-from ...cases.errors import InputError
-from ...cases.text import decode
-from ..meshes.raw_mesh import RawMesh
-from .pieces import DUPLICATE_CELL, GHOSTS, Fields, Piece, join
-from .signatures import Format, format_of, head_of
-from .vtk_collections import STRUCTURED_PIECES, Contents, xml_type
+from ....cases.errors import InputError
+from ....cases.text import decode
+from ...meshes.raw_mesh import RawMesh
+from ..pieces import DUPLICATE_CELL, GHOSTS, Fields, Piece, join
+from ..signatures import Format, format_of, head_of
+from .collections import STRUCTURED_PIECES, Contents, xml_type
 
 _UNSTRUCTURED = ("UnstructuredGrid", "PolyData")
 _XML_TYPES = (*_UNSTRUCTURED, "ImageData", "RectilinearGrid", "StructuredGrid", *STRUCTURED_PIECES)

@@ -8,10 +8,10 @@ import numpy as np
 
 from ...cases.errors import InputError
 from ..fem.space import lagrange_space
+from ..formats.meshio_files import MESHIO_TYPES
 from ..meshes.geometry import geometry_basis
 from ..meshes.mesh import Mesh, in_space
 from ..meshing.gmsh_session import gmsh_session
-from .meshio_files import MESHIO_TYPES
 
 # The types of facets in meshio and in gmsh, by their number of vertices.
 _FACETS = {1: "vertex", 2: "line", 3: "triangle", 4: "quad"}

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from xml.etree import ElementTree
 
-from ...cases.errors import InputError
-from ...cases.text import read_text
-from .signatures import Format, ascii_of, format_of, head_of
+from ....cases.errors import InputError
+from ....cases.text import read_text
+from ..signatures import Format, ascii_of, format_of, head_of
 
 MAX_XML_BYTES = 2**28
 _DEEPEST = 8

@@ -1,0 +1,1 @@
+"""What VTK reads, and the files that list such files."""
