@@ -36,6 +36,7 @@ from .sections import (
     DATA,
     DATA_KEYS,
     Boundary,
+    ByField,
     Equation,
     EquationOrFormula,
     FieldTable,
@@ -228,6 +229,10 @@ class Case(Table):
 
     @model_validator(mode="after")
     def _known_fields_in_files(self) -> Self:
+        files = {"output": [self.solver.output], "solutions": self.solver.solutions} if self.solver else {}
+        for key, sources in files.items():
+            if any(isinstance(own, ByField) and dict(own).keys() != self.unknowns.keys() for own in sources):
+                raise CaseError(("solver", key), f"a table needs a file for each field: {', '.join(self.unknowns)}")
         named = self.solver.field if self.solver else None
         if isinstance(named, str) and len(self.fields) > 1:
             example = f'{{ {next(iter(self.fields))} = "{named}" }}'

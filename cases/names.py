@@ -15,9 +15,11 @@ CELL_KINDS = ("simplex", "tensor", "mixed")
 BOX_SIDES = ("xmin", "xmax", "ymin", "ymax", "zmin", "zmax")
 GEOMETRY_SUFFIXES = (".geo", ".step", ".stp", ".iges", ".igs", ".brep")
 LANGUAGE_NAMES = ("c", "c++", "fortran", "python", "julia", "matlab", "freefem", "latex")
-LANGUAGE_NAMES += ("muparser", "fparser", "exprtk", "ufl")
+LANGUAGE_NAMES += ("muparser", "fparser", "exprtk", "ufl", "getdp")
 _LANGUAGE_ALIASES = {"cpp": "c++", "cxx": "c++", "octave": "matlab", "freefem++": "freefem", "tex": "latex"}
 MESH_FORMATS = ("gmsh2.2", "gmsh4.1", "vtu", "vtk", "medit", "freefem", "dat")
+MESH_FORMATS += ("abaqus", "openfoam", "xdmf", "exodus", "su2")
+DATA_FORMATS = ("abaqus", "openfoam")
 
 
 def catalogue_names() -> list[str]:

@@ -18,7 +18,7 @@ from .formulas.grammar import (
     put,
     symbol,
 )
-from .names import BOXES, CELL_KINDS, DOMAINS, GEOMETRY_SUFFIXES, MESH_FORMATS, language_named
+from .names import BOXES, CELL_KINDS, DATA_FORMATS, DOMAINS, GEOMETRY_SUFFIXES, MESH_FORMATS, language_named
 from .values import (
     CaseError,
     Distinct,
@@ -373,10 +373,51 @@ class StudyTable(Table):
     floor: NonNegative | None = None
 
 
-def _command(value: Any) -> tuple[str, ...]:
+class ByField(tuple[tuple[str, Any], ...]):
+    """A path for each field, in a form that can be a key."""
+
+
+def paths_in(source: Any) -> list[Any]:
+    """Of an entry of `solutions`, or of an `output`."""
+    return [path for _, path in source] if isinstance(source, ByField) else [source]
+
+
+def with_paths(source: Any, change: Callable[[Any], Path]) -> Path | ByField:
+    return ByField((name, change(path)) for name, path in source) if isinstance(source, ByField) else change(source)
+
+
+def _command(value: Any) -> tuple[str, ...] | tuple[tuple[str, ...], ...]:
+    """One command, or several."""
     if not isinstance(value, list | tuple) or not value:
         raise InputError('expected a list of arguments, as in ["./solve", "{mesh}"]; no shell runs it')
-    return tuple(map(str, value))
+    lists = [isinstance(own, list | tuple) for own in value]
+    if any(lists) and not (all(lists) and all(value)):
+        raise InputError('give one list of arguments, or a list of such lists, as in [["blockMesh"], ["icoFoam"]]')
+    return tuple(tuple(map(str, own)) for own in value) if any(lists) else tuple(map(str, value))
+
+
+def _file_or_by_field(value: Any) -> Any:
+    """A path, or pairs of a field and its path."""
+    if isinstance(value, str | Path):
+        return value
+    pairs = tuple(value.items()) if isinstance(value, Mapping) else value
+    is_pairs = isinstance(pairs, tuple) and all(isinstance(own, tuple) and len(own) == 2 for own in pairs)
+    if not (pairs and is_pairs and all(isinstance(path, str | Path) for _, path in pairs)):
+        raise InputError('expected a file or a folder, or one for each field, as in { u = "u.pvd", p = "p.pvd" }')
+    return pairs
+
+
+def _stored(value: Any) -> Any:
+    found = _file_or_by_field(value)
+    return ByField((name, Path(path)) for name, path in found) if isinstance(found, tuple) else Path(found)
+
+
+def _output(value: Any) -> Any:
+    found = _file_or_by_field(value)
+    for path in [own for _, own in found] if isinstance(found, tuple) else [found]:
+        if Path(path).is_absolute() or ".." in Path(path).parts:
+            raise InputError("must lie inside the level's own folder, where it cannot be stale")
+    return ByField((name, str(path)) for name, path in found) if isinstance(found, tuple) else str(found)
 
 
 def _language(value: Any) -> str:
@@ -404,11 +445,16 @@ def _names_in_files(value: Any) -> str | dict[str, tuple[str, ...]] | None:
 
 class Solver(Table):
     python: PythonFunction = None
-    command: Annotated[tuple[str, ...], PlainValidator(_command)] = ()
-    solutions: Annotated[tuple[Path, ...], Listed, Distinct] = ()
+    command: Annotated[tuple[Any, ...], PlainValidator(_command)] = ()
+    solutions: Annotated[tuple[Annotated[Any, PlainValidator(_stored)], ...], Listed, Distinct] = ()
     mesh_format: Annotated[str, word(*MESH_FORMATS)] = "gmsh2.2"
     language: Annotated[str, PlainValidator(_language)] = "c"
-    output: str | None = None
+    output: Annotated[Any, PlainValidator(_output)] = None
+    template: Path | None = None
+    mesh_degree: Annotated[int, pydantic.Field(ge=1, le=2, strict=True)] | None = None
+    data_format: Annotated[str, word(*DATA_FORMATS)] | None = None
+    grid: Annotated[str, word("cells", "nodes")] | None = None
+    bounds: tuple[tuple[Number, Number], ...] | None = None
     field: Annotated[str | dict[str, tuple[str, ...]] | None, PlainValidator(_names_in_files)] = None
     averages: bool = False
     timeout: Positive = 600
@@ -418,6 +464,20 @@ class Solver(Table):
         given = [kind for kind in (self.python, self.command, self.solutions) if kind]
         if len(given) != 1:
             raise InputError("give exactly one of python, command and solutions")
-        if self.output and (Path(self.output).is_absolute() or ".." in Path(self.output).parts):
-            raise CaseError(("output",), "must lie inside the level's own folder, where it cannot be stale")
+        for key in ("template", "mesh_degree", "data_format"):
+            if getattr(self, key) and not self.command:
+                raise CaseError((key,), "is for a command")
+        if self.data_format and "mesh_format" in self.model_fields_set and self.mesh_format != self.data_format:
+            raise CaseError(("data_format",), f'belongs to the mesh of mesh_format = "{self.data_format}"')
+        if self.bounds and not (self.grid and len(self.bounds) <= 3 and all(low < high for low, high in self.bounds)):
+            raise CaseError(("bounds",), 'needs grid = "cells" or "nodes", and a rising pair for each direction')
         return self
+
+    @property
+    def commands(self) -> tuple[tuple[str, ...], ...]:
+        """In turn."""
+        return self.command if not self.command or isinstance(self.command[0], tuple) else (self.command,)
+
+    @property
+    def arguments(self) -> list[str]:
+        return [argument for command in self.commands for argument in command]

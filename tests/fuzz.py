@@ -21,7 +21,8 @@ from femverify.cases import Case, InputError
 from femverify.cases.derived.problem import derive_problem
 from femverify.cases.formulas import grammar
 from femverify.cases.text import decode
-from femverify.solver.formats import gmsh_views, medit_files, text_meshes, vtk_collections, xdmf_files
+from femverify.solver.formats import gmsh_views, medit_files, text_meshes, xdmf_files
+from femverify.solver.formats.vtk import collections as vtk_collections
 from femverify.solver.meshes.geometry import measures
 from femverify.solver.meshes.raw_mesh import mesh_of
 from femverify.verification.outputs.arrays import array_files

@@ -11,6 +11,7 @@ from ...cases.text import decode, read_bytes, read_text
 from ..meshes.geometry import measures
 from ..meshes.mesh import Mesh
 from ..meshes.raw_mesh import RawMesh, mesh_of
+from .calculix_files import read_frd
 from .geometry_files import mesh_geometry
 from .gmsh_files import read_msh
 from .gmsh_views import read_views
@@ -19,15 +20,16 @@ from .medit_files import read_medit
 from .meshio_files import read_binary_medit
 from .signatures import Format, format_of, starts_with_three_counts
 from .text_meshes import read_dat_folder, read_freefem
-from .vtk.collections import contents_of
+from .vtk.collections import VTK_FORMATS, contents_of
 from .vtk.files import read_vtk
+from .vtk.openfoam_folders import case_folder, last_times
 from .xdmf_files import Document, read_xdmf
 
 MAX_MESH_BYTES = 2**30
 MESHING_SECONDS = 1800
-_VTK_FORMATS = (Format.VTK_XML, Format.VTK_LEGACY, Format.VTKHDF, Format.EXODUS)
 _KNOWN = (
-    "a file of gmsh, FreeFem, Medit, VTK, XDMF or Exodus II, a folder of .dat files, "
+    "a file of gmsh, FreeFem, Medit, VTK, XDMF, Exodus II, CGNS, EnSight or CalculiX, "
+    "an OpenFOAM case, a folder of .dat files, "
     f"or a geometry ({', '.join(GEOMETRY_SUFFIXES)})"
 )
 
@@ -65,7 +67,9 @@ def holds_mesh(path: Path) -> bool:
 def files_of(path: Path) -> list[Path]:
     """A file, and the others that hold its data at the last time."""
     kind = format_of(path)
-    if kind in _VTK_FORMATS:
+    if kind is Format.OPENFOAM:
+        return [file for own in last_times(case_folder(path)) for file in own.iterdir() if file.is_file()]
+    if kind in VTK_FORMATS:
         contents = contents_of(path)
         return list(dict.fromkeys([path, *contents.datasets, *contents.pieces]))
     if kind is Format.XDMF:
@@ -79,9 +83,9 @@ def read_raw(path: Path, h: float | None = None, cells: str = "simplex", curved:
         read_bytes(path, MAX_MESH_BYTES)
         return guarded(path, partial(mesh_geometry, path.absolute(), h, cells, curved), MESHING_SECONDS)
     kind = format_of(path)
-    if path.is_dir():
+    if path.is_dir() and kind is None:
         return read_dat_folder(path)
-    if kind in _VTK_FORMATS:
+    if kind in VTK_FORMATS:
         return _guarded(path, _size(path), read_vtk, contents_of(path))
     if kind is Format.XDMF:
         return _guarded(path, _size(path), read_xdmf, read_text(path, MAX_MESH_BYTES), path)
@@ -90,9 +94,11 @@ def read_raw(path: Path, h: float | None = None, cells: str = "simplex", curved:
         return _guarded(path, len(data), read_msh, data, path)
     if kind is Format.MEDIT_BINARY:
         return _guarded(path, len(data), read_binary_medit, data, path)
-    text = decode(data, str(path))
+    text = data.decode("latin-1") if kind is Format.CALCULIX and data.startswith(b"    1C") else decode(data, str(path))
     if kind is Format.MEDIT:
         return read_medit(text, str(path))
+    if kind is Format.CALCULIX:
+        return read_frd(text, str(path))
     if kind is Format.GMSH_VIEWS:
         return read_views(text, str(path))
     if kind is Format.FREEFEM or starts_with_three_counts(text):
@@ -104,6 +110,8 @@ def read_raw(path: Path, h: float | None = None, cells: str = "simplex", curved:
 
 def _size(path: Path) -> int:
     """The bytes of a file and of its parts. The heavy data of XDMF hold all the times, and may be of any size."""
+    if format_of(path) in (Format.OPENFOAM, Format.ENSIGHT):  # their meshes lie in files that VTK finds by itself
+        return min(sum(file.stat().st_size for file in case_folder(path).rglob("*") if file.is_file()), MAX_MESH_BYTES)
     size = sum(file.stat().st_size for file in files_of(path))
     if size > MAX_MESH_BYTES and format_of(path) is not Format.XDMF:
         raise InputError(f"{path}: with its parts, it is larger than the limit of {MAX_MESH_BYTES / 2**20:g} MB")

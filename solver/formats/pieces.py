@@ -7,6 +7,8 @@ import numpy as np
 
 from ...cases.errors import InputError
 from ..meshes.building import Group
+from ..meshes.mesh import in_space
+from ..meshes.polytopes import Polytopes, polygon_moments, solid_moments
 from ..meshes.raw_mesh import RawMesh
 from ..meshes.shapes import SHAPES
 
@@ -36,6 +38,16 @@ _UNSUPPORTED = {
     ("Bézier volume", 3): (78, 79, 80, 81),
 }
 _UNSUPPORTED_TYPES = {number: kind for kind, numbers in _UNSUPPORTED.items() for number in numbers}
+_FACES = {
+    "tetrahedron": "012 013 123 023",
+    "hexahedron": "0123 4567 0154 1265 2376 0374",
+    "wedge (prism)": "012 345 0143 1254 0253",
+    "pyramid": "0123 014 124 234 034",
+}
+POLYHEDRON = 42
+_SAME_BOX = 0.02
+MOMENTS = "polyhedra:moments"
+"""Cell data in which a reader gives the volume and the centroid of each polyhedron, since it alone has the faces."""
 GHOSTS = "vtkGhostType"
 DUPLICATE_CELL, _REFINED_CELL, _HIDDEN_CELL, _HIDDEN_POINT = 1, 8, 32, 2
 """Bits of the array of ghosts."""
@@ -46,6 +58,7 @@ _BOOKKEEPING = {
     "vtkOriginalCellIds",
     "vtkValidPointMask",
     "HigherOrderDegrees",
+    MOMENTS,
 }
 TAGS = ("medit:ref", "gmsh:physical", "CellEntityIds", "side", "Label")
 """Names of the cell data that gives each facet the number of its side."""
@@ -98,10 +111,12 @@ def join(pieces: list[Piece], time: float | None = None) -> RawMesh:
         raise InputError("the mesh has no cells")
     whole = _concatenated(_without_repeats([p for p, own in zip(pieces, dims, strict=True) if own == dim]))
     real, cell_dims = _real_cells(whole), whole.dims()
-    blocks = _blocks(whole, np.flatnonzero(real & (cell_dims == dim)))
-    if not blocks:
+    order, blocks = np.flatnonzero(real & (cell_dims == dim)), []
+    if not order.size:
         raise InputError("the mesh has only ghost cells")
-    order = np.concatenate([cells for _, cells, _ in blocks])
+    if not (polytopes := _polytopes(whole, order, dim)):
+        blocks = _blocks(whole, order)
+        order = np.concatenate([cells for _, cells, _ in blocks])
     return RawMesh(
         whole.points.astype(float),
         [(SHAPES[name], nodes) for name, _, nodes in blocks],
@@ -109,7 +124,27 @@ def join(pieces: list[Piece], time: float | None = None) -> RawMesh:
         {name: values for name, values in whole.point_data.items() if name not in _BOOKKEEPING},
         {name: values[order] for name, values in whole.cell_data.items() if name not in _BOOKKEEPING},
         time=time,
+        polytopes=polytopes,
     )
+
+
+def join_by_field(pieces: list[Piece], time: float | None = None) -> RawMesh:
+    """As `join`. Fields that were written in turn, each on cells of its own, become meshes of their own."""
+    for piece in pieces:
+        _check(piece)
+    dim = max((piece.dims().max(initial=0) for piece in pieces), default=0)
+    groups: dict[frozenset[str], list[Piece]] = {}
+    for piece in _without_repeats([own for own in pieces if own.dims().max(initial=0) == dim]):
+        arrays = (piece.point_data | piece.cell_data).items()
+        names = {name for name, values in arrays if values.dtype.kind == "f"} - _BOOKKEEPING
+        groups.setdefault(frozenset(names), []).append(piece)
+    if len(groups) < 2 or not all(groups) or sum(map(len, groups)) > len(frozenset().union(*groups)):
+        return join(pieces, time)
+    first, *others = (join(own, time) for own in groups.values())
+    boxes = np.array([[own.points.min(axis=0), own.points.max(axis=0)] for own in (first, *others)])
+    if np.ptp(boxes, axis=0).max() > _SAME_BOX * np.ptp(boxes[0], axis=0).max():  # as for a solid beside a fluid
+        return join(pieces, time)
+    return replace(first, others=tuple(others))
 
 
 def _check(piece: Piece) -> None:
@@ -162,8 +197,12 @@ def _concatenated(pieces: list[Piece]) -> Piece:
         np.concatenate([[0], np.cumsum(sizes)]),
         np.concatenate([piece.connectivity + first for piece, first in zip(pieces, first_points, strict=True)]),
         _joined_fields([{GHOSTS: np.zeros(len(piece.points), np.uint8)} | piece.point_data for piece in pieces]),
-        _joined_fields([{GHOSTS: np.zeros(len(piece.types), np.uint8)} | piece.cell_data for piece in pieces]),
+        _joined_fields([_no_marks(len(piece.types)) | piece.cell_data for piece in pieces]),
     )
+
+
+def _no_marks(cells: int) -> Fields:
+    return {GHOSTS: np.zeros(cells, np.uint8), MOMENTS: np.broadcast_to(np.nan, (cells, 4))}
 
 
 def _joined_fields(parts: list[Fields]) -> Fields:
@@ -202,14 +241,39 @@ def _shape_name(number: int, size: int) -> str | None:
     return _POLYGONS.get(size) if number == POLYGON else _SHAPE_NAMES.get(number)
 
 
+def _polytopes(piece: Piece, cells: np.ndarray, dim: int) -> Polytopes | None:
+    """None if the cells make a mesh of the usual shapes."""
+    kinds = _kinds(piece, cells)
+    names = [_shape_name(number, size) or _UNSUPPORTED_TYPES[number][0] for number, size, _ in kinds]
+    others = [name for name in names if name not in SHAPES]
+    if not (others or {"tetrahedron", "hexahedron"} <= set(names)):
+        return None
+    points, moments = in_space(piece.points.astype(float)), np.full((len(piece.types), 4), np.nan)
+    for name, (number, size, own) in zip(names, kinds, strict=True):
+        faces = [list(map(int, face)) for face in _FACES.get(name, "").split()]
+        if faces and size > max(map(max, faces)):
+            nodes = piece.nodes(own, size)[:, _VERTEX_ORDER.get(number, slice(None))]
+            moments[own] = solid_moments(points, [(np.arange(len(own)), nodes[:, face]) for face in faces], len(own))
+        elif number == POLYHEDRON and MOMENTS in piece.cell_data:
+            moments[own] = piece.cell_data[MOMENTS][own]
+        elif number in (TRIANGLE, POLYGON, PIXEL, QUAD) and size > 2:
+            moments[own] = polygon_moments(points[piece.nodes(own, size)[:, _VERTEX_ORDER.get(number, slice(None))]])
+        else:
+            raise InputError(f"cells of type {name}, with {size} nodes, are not supported")
+    if not (np.isfinite(moments[cells]).all() and (moments[cells, 0] > 0).all()):
+        raise InputError("a cell is degenerate, or has a coordinate that is not finite")
+    sizes, is_kept = np.diff(piece.offsets), np.isin(np.arange(len(piece.types)), cells)
+    connectivity, offsets = piece.connectivity[np.repeat(is_kept, sizes)], np.cumsum([0, *sizes[cells]])
+    kind = others[0] if others else "tetrahedron beside hexahedra"
+    return Polytopes(dim, offsets, connectivity.astype(np.intp), moments[cells, 0], moments[cells, 1:], kind)
+
+
 def _blocks(piece: Piece, cells: np.ndarray) -> list[tuple[str, np.ndarray, np.ndarray]]:
     """For each shape and number of nodes: its name, the cells of the piece, and their nodes."""
     parts: dict[tuple[str, int], list[tuple[np.ndarray, np.ndarray]]] = {}
     for number, size, own in _kinds(piece, cells):
         name = _shape_name(number, size)
-        if name is None:
-            kind, _ = _UNSUPPORTED_TYPES[number]
-            raise InputError(f"cells of type {kind}, with {size} nodes, are not supported")
+        assert name
         nodes = _ordered_nodes(piece, own, name, number, size)
         if number == _POLY_LINE:
             own, nodes = np.repeat(own, size - 1), np.stack([nodes[:, :-1], nodes[:, 1:]], axis=2).reshape(-1, 2)

@@ -5,9 +5,11 @@ from enum import Enum, auto
 from pathlib import Path
 
 from ...cases.errors import InputError
+from .vtk.openfoam_folders import is_case_folder
 
 _HEAD_BYTES = 2**16
 HDF5_MARK = b"\x89HDF\r\n\x1a\n"
+_ADF_MARK = b"ADF Database Version"
 NETCDF_MARKS = (b"CDF\x01", b"CDF\x02", b"CDF\x05")
 
 
@@ -22,6 +24,11 @@ class Format(Enum):
     VTKHDF = auto()
     EXODUS = auto()
     XDMF = auto()
+    VTK_SERIES = auto()
+    OPENFOAM = auto()
+    ENSIGHT = auto()
+    CGNS = auto()
+    CALCULIX = auto()
 
 
 _XML_PROLOGUE = r"(?:\s|<\?[^>]*+>|<!--(?>.*?-->)|<!DOCTYPE[^>\[]*+(?:\[[^\]]*+\]\s*+)?>)*+"
@@ -34,6 +41,9 @@ _OPENINGS = {
     Format.VTK_XML: _XML_PROLOGUE + "<VTKFile",
     Format.VTK_LEGACY: r"\s*+# *+(?i:vtk ?DataFile)",
     Format.XDMF: _XML_PROLOGUE + "<Xdmf",
+    Format.VTK_SERIES: r'\s*+\{(?=.*?"file-series-version")',
+    Format.ENSIGHT: _HASH_COMMENTS + r"FORMAT\s++type:\s*+ensight",
+    Format.CALCULIX: r"    1C[^\n]*+\s++[12][UC]",
 }
 _UNREAD_OPENINGS = {
     "a gmsh view in the format $PostFormat": r"\s*+\$PostFormat",
@@ -42,13 +52,11 @@ _UNREAD_OPENINGS = {
     "a mesh in MFEM's own format": r"MFEM (?:\w+ )?mesh",
     "a grid function in MFEM's own format": r"FiniteElementSpace\s",
     "a Netgen mesh": _HASH_COMMENTS + r"mesh3d\s",
-    "an OpenFOAM file, which foamToVTK converts": _SCRIPT_COMMENTS + r"FoamFile\s*+\{",
-    "an EnSight case": _HASH_COMMENTS + r"FORMAT\s++type:\s*+ensight",
+    "one file of an OpenFOAM case; name the folder of the case": _SCRIPT_COMMENTS + r"FoamFile\s*+\{",
     "an Abaqus input file": r"(?:\s|\*\*[^\n]*+)*+(?i:\*(?:heading|node)\b)",
     "an SU2 mesh": r"(?:\s|%[^\n]*+)*+NDIME\s*+=",
 }
 _UNREAD_HDF5 = {
-    "CGNSLibraryVersion": "a CGNS file",
     "ENS_MAA": "a MED file",
     "_silolibinfo": "a Silo file",
     ".silo": "a Silo file",
@@ -79,13 +87,19 @@ def format_of(path: Path) -> Format | None:
     if path.is_dir():
         if any((path / name).exists() for name in _ADIOS_INDEXES):
             raise _unread(path, "an ADIOS2 (.bp) folder")
-        return None
+        return Format.OPENFOAM if is_case_folder(path) else None
+    if path.suffix.lower() in (".foam", ".openfoam") and path.exists():
+        if not is_case_folder(path.parent):
+            raise InputError(f"{path}: no OpenFOAM case lies beside it: there is no constant/polyMesh")
+        return Format.OPENFOAM
     is_pipe = path.exists() and not path.is_file()
     head = b"" if is_pipe else head_of(path)  # a pipe can be read only once
     if head.startswith(HDF5_MARK):
         return _hdf5_format(path)
     if head.startswith(NETCDF_MARKS):
         return Format.EXODUS if b"num_nodes" in head and b"num_dim" in head else None
+    if head[4:].startswith(_ADF_MARK):
+        return Format.CGNS
     if _MEDIT_BINARY.match(head):
         return Format.MEDIT_BINARY
     text = ascii_of(head)
@@ -113,6 +127,8 @@ def _hdf5_format(path: Path) -> Format | None:
         raise InputError(f"{path}: this HDF5 file is damaged or cut short: {error}") from None
     if "VTKHDF" in names:
         return Format.VTKHDF
+    if "CGNSLibraryVersion" in names:
+        return Format.CGNS
     if {"num_nodes", "num_dim"} <= names:
         return Format.EXODUS
     for mark, name in _UNREAD_HDF5.items():

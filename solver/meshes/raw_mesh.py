@@ -10,6 +10,7 @@ from .cell_nodes import basis_with, node_places, to_lagrange
 from .elements import lagrange
 from .geometry import Block
 from .mesh import Mesh, coordinate_noise
+from .polytopes import Polytopes
 from .shapes import Shape
 
 _LARGEST = 1e30
@@ -35,6 +36,10 @@ class RawMesh:
     generator: str | None = None
     time: float | None = None
     node_orders: dict[tuple[str, int], np.ndarray] = field(default_factory=dict)
+    polytopes: Polytopes | None = None
+    """All the cells, in place of `cells`, if some have no shape here."""
+    others: tuple["RawMesh", ...] = ()
+    """Further meshes of the same domain, with other fields."""
 
     def places(self, shape: Shape, nodes: np.ndarray) -> np.ndarray:
         """Where the nodes of a block of `cells` lie in the reference cell: (node, dim)."""
@@ -60,6 +65,8 @@ def mesh_of(raw: RawMesh, place: str, rounding: float = 0) -> Mesh:
 
 
 def check_raw(raw: RawMesh) -> None:
+    if raw.polytopes:
+        raise InputError(f"cells of type {raw.polytopes.kind} are not supported in a mesh to solve on")
     if not raw.cells or not all(len(nodes) for _, nodes in raw.cells):
         raise InputError("the mesh has no cells")
     for shape, nodes in raw.cells:

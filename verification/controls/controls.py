@@ -3,10 +3,12 @@
 Each is a function of a `Finding`, and changes nothing itself. `CONTROLS` lists them as `docs/verdicts.md` does.
 """
 
+import json
 import math
 
 import numpy as np
 
+from ...cases.derived.system import system_of
 from ..checks.admissibility import why_not_unique
 from ..measures import L2, LINF, NORMS, norm_named
 from ..outputs.output import mesh_around
@@ -14,9 +16,9 @@ from ..record import Status, bound_of, worst
 from ..references import BY_DIFFERENCES, EXACT, LEVEL_BEFORE
 from ..statistics import fit_power_law, pairwise_rates
 from ..studies.levels import with_other_refined
-from ..studies.obstacles import why_corner_is_to_blame, why_out_of_reach
+from ..studies.obstacles import constrained_pairs, why_corner_is_to_blame, why_out_of_reach
 from ..studies.stability import instability
-from ..verdicts.rule import FEWEST_LEVELS
+from ..verdicts.rule import FEWEST_LEVELS, LEVEL_RATE
 from . import bounds, built_in, fixed_mesh, interpolant, roughness
 from .finding import Answer, Control, Finding, Ruling
 from .interpolant import MATTERS, may_be_mesh_noise, missing_interpolants
@@ -73,6 +75,32 @@ def _place_of_jump(f: Finding) -> Answer:
 def _lagging_direction(f: Finding) -> Answer:
     why = why_lagging(f.study, f.levels) if f.failed else ""
     return f.doubt(why, final=False) if why else None
+
+
+def _finite_volumes(f: Finding) -> Answer:
+    """On irregular cells they are consistent only in the mean, and a pressure is only as good as a gradient."""
+    layout, dim = f.levels[-1].layout, f.levels[-1].dim
+    if not (layout.on_cells and layout.irregular and dim and f.study.refinement.changes_mesh):
+        return None
+    pressures = {p for _, p in constrained_pairs(system_of(f.study.case, dim))}
+    weak, sound = [], []
+    for part in f.parts:
+        for norm, order in part.orders.items():
+            falls = (order.observed or 0) > LEVEL_RATE and (order.rates[-1] or 0) > LEVEL_RATE
+            if order.status.ok:
+                sound.append(part.study.norm_name(norm))
+            elif norm_named(norm).pointwise or (part.study.field in pressures and falls):
+                weak.append(part.study.norm_name(norm))
+            else:
+                return None
+    if not (weak and sound) or all(f.orders[norm].pattern == "too few levels" for norm in weak):
+        return None
+    diagnosis = (
+        f"The shortfall is only in {', '.join(weak)}. For finite volumes on unstructured meshes, theory promises "
+        "less in Linf and for a pressure, so that is no sign of a fault.",
+        f"To judge the others alone, set norms = {json.dumps(sound)} under [study].",
+    )
+    return Ruling(Status.INCONCLUSIVE, weak, diagnosis, final=True)
 
 
 def _flattering_layout(f: Finding) -> Answer:
@@ -167,6 +195,7 @@ CONTROLS = (
     Control("lagging direction", _lagging_direction),
     Control(BY_DIFFERENCES, fixed_mesh.mesh_in_the_way, reference=EXACT),
     Control("stored on one mesh", fixed_mesh.stored_on_one_mesh, reference=EXACT),
+    Control("finite volumes", _finite_volumes),
     Control("tolerance", solver_tolerance, by_field=True),
     Control("interpolant", interpolant.resolution, by_field=True, reference=EXACT),
     Control("flattering layout", _flattering_layout),

@@ -13,7 +13,7 @@ import tomli_w
 from ...cases.case import Case, place_of_key, with_spellings
 from ...cases.derived.conditions import joined_sides, rule_keys
 from ...cases.formulas.grammar import VECTOR, Expr, operator_of, spelt
-from ...cases.sections import OPTIONS, Kind, SideRule
+from ...cases.sections import OPTIONS, ByField, Kind, SideRule
 from ...cases.values import Table
 from ...solver.meshes.mesh import Mesh
 from ..studies.study import Study, plan
@@ -76,8 +76,8 @@ def plain(value: Any) -> Any:
     if isinstance(value, Table):
         given = {key: plain(own) for key, own in value if key in value.model_fields_set and own not in (None, (), {})}
         return {key: own[0] if _is_lone(value, key) else own for key, own in given.items()}
-    if isinstance(value, Mapping):
-        return {key: plain(own) for key, own in value.items()}
+    if isinstance(value, Mapping | ByField):
+        return {key: plain(own) for key, own in dict(value).items()}
     if isinstance(value, tuple):
         return [plain(own) for own in value]
     if isinstance(value, sympy.Expr):
@@ -87,7 +87,7 @@ def plain(value: Any) -> Any:
 
 def _is_lone(table: Table, key: str) -> bool:
     value = getattr(table, key)
-    return isinstance(value, tuple) and len(value) == 1 and key not in _LISTS
+    return type(value) is tuple and len(value) == 1 and key not in _LISTS
 
 
 def text_of(formula: Expr) -> str:

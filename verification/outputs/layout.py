@@ -34,6 +34,8 @@ class Layout:
     cells: int = 0
     irregular: bool = False
     """Whether the cells meet in no pattern, as those of a mesh generator."""
+    on_cells: bool = False
+    """Whether there is one value for each cell, as of finite volumes."""
 
     def recorded(self) -> dict[str, Any]:
         return {key: value for key, value in asdict(self).items() if value}

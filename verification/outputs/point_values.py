@@ -112,7 +112,13 @@ def cell_values(values: np.ndarray, mesh: Mesh, study: Study) -> PointValues:
     """One value for each cell, in the mesh's order: at its centroid, or its average if the case says so."""
     cells = mesh if holds_averages(study) else None
     return PointValues(
-        centroids(mesh), values, _volumes(mesh), measures(mesh).h, cells, layout_of_mesh(mesh), mesh=mesh
+        centroids(mesh),
+        values,
+        _volumes(mesh),
+        measures(mesh).h,
+        cells,
+        replace(layout_of_mesh(mesh), on_cells=True),
+        mesh=mesh,
     )
 
 

@@ -8,11 +8,13 @@ from pathlib import Path
 
 import numpy as np
 
+from ...cases.derived.joins import joins_of
 from ...cases.derived.problem import Problem, derive_problem
 from ...cases.errors import InputError, suggestion
 from ...cases.formulas.grammar import symbol
 from ...cases.loading import located
 from ...cases.names import BOX_SIDES
+from ...cases.sections import ByField, paths_in
 from ...cases.values import CaseError
 from ...solver.fem.solution import Solution, SolverError
 from ...solver.formats.mesh_files import holds_mesh, read_raw
@@ -23,10 +25,12 @@ from ..studies.dimensions import idle_axes, least_dim
 from ..studies.levels import INSTANT, Recipe
 from ..studies.study import Study
 from .arrays.array_files import holds_arrays, read_fields
+from .arrays.bare_grids import at_nodes, box_of, on_cells, read_grids
 from .arrays.point_tables import read_columns
 from .element_functions import at_points
 from .entries import Entries
 from .field_names import Sampled, Wanted, in_file, vectors_among, wanted_fields, with_complex
+from .finding import files_in
 from .images import periods_of, with_images
 from .layout import names_element
 from .on_meshes.mesh_fields import MeshField, output_of_field
@@ -35,6 +39,7 @@ from .point_values import PointValues, holds_averages, point_values
 from .precision import precision_of, rounding
 from .states import read_state
 
+_FIRST_INDEX = "The first index of each array is taken to run along x."
 _SAME_TIME = 1e-5
 """Relative. Times are often printed with six digits."""
 
@@ -47,7 +52,7 @@ class _BoxSide:
     opposite: None = None
 
 
-def stored_solution(study: Study, path: Path) -> tuple[Problem, Fields]:
+def stored_solution(study: Study, path: Path | ByField) -> tuple[Problem, Fields]:
     """A solution that exists already, with the problem on its domain."""
     for name, table in study.case.fields.items():
         if table.time is not None and table.time.has(symbol("dt")) and not study.dt:
@@ -55,7 +60,7 @@ def stored_solution(study: Study, path: Path) -> tuple[Problem, Fields]:
                 raise CaseError(("fields", name, "time"), "needs the step of each solution, as a number or a list")
     if study.case.is_ode:
         problem = study.problem(Recipe(INSTANT).build())
-        return problem, read_state(path, problem, study)
+        return problem, read_state(paths_in(path)[0], problem, study)
     fields = read_solution(path, study, None)
     scalars = [own for components in fields.values() for own in components]
     for own in scalars:
@@ -67,19 +72,47 @@ def stored_solution(study: Study, path: Path) -> tuple[Problem, Fields]:
         return derive_problem(study.case, study.parameters, dim, sides, study.options), fields
 
 
-def read_solution(path: Path, study: Study, given: Mesh | None) -> Fields:
+def read_solution(source: Path | ByField, study: Study, given: Mesh | None) -> Fields:
     """`given` is the mesh that the solver was given, if one ran. A file that cannot be read is an `InputError`."""
+    wanted = wanted_fields(study, given.dim if given else least_dim(study))
+    if isinstance(source, Path) and source.is_dir():
+        source = files_in(source, wanted)
+    if isinstance(source, Path):
+        return _fitted(_read(source, wanted, study, given), study, source)
+    fields = {}
+    for name, path in source:
+        # A file that two fields share must name them.
+        alone = replace(wanted[name], others=()) if paths_in(source).count(path) == 1 else wanted[name]
+        fields |= _read(path, {name: alone}, study, given)
+    return _fitted(fields, study, " and ".join(map(str, paths_in(source))))
+
+
+def _read(path: Path, wanted: Mapping[str, Wanted], study: Study, given: Mesh | None) -> Fields:
     if holds_mesh(path):
-        return fields_of_raw(read_raw(path), study, given, str(path))
+        return _of_raw(read_raw(path), wanted, study, given, str(path))
+    if study.case.solver and study.case.solver.grid:
+        return _of_grids(path, wanted, study, given)
     dim = given.dim if given else least_dim(study)
-    wanted = wanted_fields(study, dim)
     if holds_arrays(path):
         found = read_fields(path, wanted.values(), dim)
     else:
         found = read_columns(path, wanted.values(), dim, dim_is_known=given is not None)
     with in_file(path):
         by_field = [(name, _real_samples(wanted[name], own)) for name, own in zip(wanted, found, strict=True)]
-    return _fitted({name: _of_samples(own, study.of_field(name), given, path) for name, own in by_field}, study, path)
+    return {name: _of_samples(own, study.of_field(name), given, path) for name, own in by_field}
+
+
+def _of_grids(path: Path, wanted: Mapping[str, Wanted], study: Study, given: Mesh | None) -> Fields:
+    bounds, fields = box_of(study, given), {}
+    for name, values in zip(wanted, read_grids(path, wanted.values(), len(bounds)), strict=True):
+        part = study.of_field(name)
+        if study.case.solver and study.case.solver.grid == "cells":
+            element = part.element if names_element(study) else None
+            own = output_of_field(MeshField(*on_cells(values, bounds), on_cells=True), element, part, given, str(path))
+        else:
+            own = _of_samples(at_nodes(values, bounds, joins_of(study.case).axes(len(bounds))), part, given, path)
+        fields[name] = [_with_note(each, _FIRST_INDEX) for each in own] if len(bounds) > 1 else own
+    return fields
 
 
 def _real_samples(wanted: Wanted, samples: list[Sampled]) -> list[Sampled]:
@@ -143,18 +176,34 @@ def _without_mesh(points: np.ndarray, values: np.ndarray, study: Study) -> Point
 
 def fields_of_raw(raw: RawMesh, study: Study, given: Mesh | None, place: str) -> Fields:
     """The fields of a case among the data on a mesh. `place` names the source in messages."""
+    wanted = wanted_fields(study, given.dim if given else least_dim(study))
+    return _fitted(_of_raw(raw, wanted, study, given, place), study, place)
+
+
+def _of_raw(raw: RawMesh, wanted: Mapping[str, Wanted], study: Study, given: Mesh | None, place: str) -> Fields:
     time = study.case.time
     if time and raw.time is not None and not math.isclose(raw.time, time.end, rel_tol=_SAME_TIME):
         raise InputError(f"{place}: its last time is {raw.time:g}, but end under [time] is {time.end:g}")
     fields = {}
-    for name, wanted in wanted_fields(study, given.dim if given else least_dim(study)).items():
+    for name, each in wanted.items():
         part = study.of_field(name)
         with in_file(place):
-            field = _chosen_field(raw, wanted, study)
+            field = _chosen_field(_holding(raw, each), each, study)
         element = part.element if names_element(study) else None
         of_field = f"{place}, for the field {name}" if part.field else place
         fields[name] = output_of_field(field, element, part, given, of_field)
-    return _fitted(fields, study, place)
+    return fields
+
+
+def _holding(raw: RawMesh, wanted: Wanted) -> RawMesh:
+    """Of a file's meshes, the one with that field."""
+    meshes = (raw, *raw.others)
+    found = [own for own in meshes if wanted.among(with_complex(own.point_data | own.cell_data, wanted))]
+    if raw.others and not found:
+        raise replace(wanted, field=wanted.field or "u").absent(
+            "field", [n for own in meshes for n in own.point_data | own.cell_data]
+        )
+    return found[0] if found else raw
 
 
 def _with_parts(data: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
@@ -253,6 +302,8 @@ def _derived_from_points(raw: RawMesh, at_nodes: np.ndarray, on_cells: np.ndarra
 
     Otherwise the point data are a finite volume code's interpolation for plotting, which is less accurate.
     """
+    if raw.polytopes:
+        return False
     if any(nodes.shape[1] > len(shape.vertices) for shape, nodes in raw.cells):
         return True
     means = np.concatenate(

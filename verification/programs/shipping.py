@@ -32,7 +32,7 @@ def solver_files(case: Case) -> dict[str, bytes]:
         parcel.add_named({Path(source).name if is_file else source}, parcel.folder)
         return parcel.files
     parcel = _Parcel(resolve(case, "."))
-    for argument in solver.command:
+    for argument in solver.arguments:
         if found := _HERE.search(argument):
             parcel.add(parcel.folder / found[1])
         elif not Path(argument).is_absolute() and file_beside(case, argument):

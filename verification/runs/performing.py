@@ -10,6 +10,7 @@ import numpy as np
 
 from ...cases.derived.problem import Problem
 from ...cases.loading import located
+from ...cases.sections import paths_in
 from ...solver.builtin.solve import solve, solve_by_component
 from ...solver.fem.solution import IllConditionedError, NotConvergedError, Solution, SolverError, UndeterminedError
 from ...solver.meshes.elements import Element
@@ -89,7 +90,7 @@ def _failure(task: Task, cause: str, what: str = "The solver failed") -> Failure
     elif recipe:
         place = Path(recipe.source).name
     else:
-        place = Path(task.step.solution or "").name
+        place = Path(paths_in(task.step.solution or "")[0]).name
     if dt:
         place = f"dt = {dt:.4g}" if place == INSTANT else f"{place}, dt = {dt:.4g}"
     if task.step.degree:

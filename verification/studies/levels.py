@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass, field, replace
-from functools import lru_cache
+from functools import lru_cache, partial
 from pathlib import Path
 
 import numpy as np
@@ -13,7 +13,7 @@ from ...cases.errors import InputError
 from ...cases.formulas.field import Field
 from ...cases.loading import located, resolve
 from ...cases.names import DOMAINS
-from ...cases.sections import step_at
+from ...cases.sections import ByField, step_at, with_paths
 from ...cases.values import CaseError
 from ...solver.formats.mesh_files import read_mesh
 from ...solver.limits import check_cells, check_memory, estimated_cells, estimated_memory
@@ -96,7 +96,7 @@ class Step:
     """One level to do: a mesh to solve on, or a file that holds the solution already; and the time step."""
 
     recipe: Recipe | None
-    solution: Path | None = None
+    solution: Path | ByField | None = None
     dt: float | None = None
     degree: int | None = None
     """In a study of the degree."""
@@ -134,7 +134,7 @@ def steps(study: Study) -> list[Step]:
     case = study.case
     with located(case):
         if case.solver and case.solver.solutions:
-            places = [Step(None, resolve(case, file)) for file in case.solver.solutions]
+            places = [Step(None, with_paths(own, partial(resolve, case))) for own in case.solver.solutions]
         else:
             places = [Step(recipe) for recipe in _recipes(study)]
         if case.is_ode and study.refinement is not IN_TIME:

@@ -41,7 +41,7 @@ def why_out_of_reach(study: Study, problem: Problem, mesh: Mesh) -> str:
     if names := _unheld(study, problem, mesh):
         return f"Here {_free_motion(names)}. Add a Dirichlet or a Robin side."
     system = system_of(study.case, mesh.dim)
-    for u, p in _constrained_pairs(system):
+    for u, p in constrained_pairs(system):
         outside = system.calculus.jets_in(balance.rest for balance in system.equations[u])
         open_sides = [name for name, side in problem.fields[u].boundary.items() if side.kind.is_natural]
         if open_sides and any(jet.name == p and jet.space_order for jet in outside):
@@ -81,7 +81,7 @@ def _jets_of(system: System, name: str) -> list[Jet]:
     return system.calculus.jets_in(balance.whole for balance in system.equations[name])
 
 
-def _constrained_pairs(system: System) -> Iterator[tuple[str, str]]:
+def constrained_pairs(system: System) -> Iterator[tuple[str, str]]:
     """Each vector with a flux, and a field with none that constrains its derivatives, as a pressure does."""
     for p in (name for name in system.equations if not system.has_flux(name)):
         for u in sorted({jet.name for jet in _jets_of(system, p) if jet.space_order} & system.equations.keys()):
@@ -95,7 +95,7 @@ def unstable_pair(study: Study, dim: int, unless_penalised: bool = False) -> str
     A penalty, as in div(u) + p/λ, leaves the equations solvable, although the constraint may still oscillate.
     """
     system, elements = system_of(study.case, dim), study.elements
-    for u, p in _constrained_pairs(system):
+    for u, p in constrained_pairs(system):
         if unless_penalised and any(jet.name == p for jet in _jets_of(system, p)):
             continue
         too_rich = elements[p].degree >= elements[u].degree or elements[u].degree == 1

@@ -1,5 +1,6 @@
-"""VTK files that list other files: a time series (.pvd), blocks (.vtm), and the parallel forms such as .pvtu."""
+"""VTK files that list others: a time series (.pvd, .series), blocks (.vtm), and the parallel forms such as .pvtu."""
 
+import json
 import math
 import re
 from dataclasses import dataclass
@@ -11,6 +12,16 @@ from ....cases.text import read_text
 from ..signatures import Format, ascii_of, format_of, head_of
 
 MAX_XML_BYTES = 2**28
+VTK_FORMATS = (
+    Format.VTK_XML,
+    Format.VTK_LEGACY,
+    Format.VTKHDF,
+    Format.VTK_SERIES,
+    Format.EXODUS,
+    Format.OPENFOAM,
+    Format.ENSIGHT,
+    Format.CGNS,
+)
 _DEEPEST = 8
 _MOST_FILES = 100_000
 _BLOCKS = ("vtkMultiBlockDataSet", "vtkPartitionedDataSet", "vtkPartitionedDataSetCollection")
@@ -67,8 +78,13 @@ def contents_of(path: Path) -> Contents:
         if depth > _DEEPEST or len(datasets) + len(waiting) > _MOST_FILES:
             raise InputError(f"{path}: its parts list each other in a circle, or are too many")
         kind = format_of(file)
-        if kind not in (Format.VTK_XML, Format.VTK_LEGACY, Format.VTKHDF, Format.EXODUS):
+        if kind not in VTK_FORMATS:
             raise InputError(f"{path}: its part {file.name} is empty, or is no VTK file")
+        if kind is Format.VTK_SERIES:
+            last, time = _last_of_series(file)
+            times.append(time)
+            waiting.append((last, depth + 1))
+            continue
         if kind is Format.EXODUS:
             datasets += _exodus_parts(file)
             continue
@@ -104,6 +120,19 @@ def _listed(path: Path, holds: str) -> tuple[list[Path], float | None]:
     if not names:
         raise InputError(f"{path}: lists no files")
     return [linked_file(name, path) for name in dict.fromkeys(names)], time
+
+
+def _last_of_series(path: Path) -> tuple[Path, float]:
+    try:
+        entries = json.loads(read_text(path, MAX_XML_BYTES))["files"]
+        time, _, name = max((float(own["time"]), n, str(own["name"])) for n, own in enumerate(entries))
+    except InputError:
+        raise
+    except (ValueError, KeyError, TypeError, OverflowError, RecursionError):
+        raise InputError(
+            f'{path}: it is damaged or cut short; expected "files", each with a "name" and a "time"'
+        ) from None
+    return linked_file(name, path), time_in(str(time), path) or 0.0
 
 
 def time_in(text: str | None, path: Path) -> float | None:

@@ -1,11 +1,12 @@
-"""What VTK reads: its XML, legacy and HDF files, and Exodus II. It may crash on a bad file, so this runs isolated.
+"""What VTK reads: its own files, and other programs'. It may crash on a bad file, so this runs isolated.
 
 Each module of VTK is imported where it is needed: `import vtk` would load them all.
 """
 
+import itertools
 import re
 import tempfile
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from importlib import import_module
@@ -16,10 +17,12 @@ import numpy as np
 
 from ....cases.errors import InputError
 from ....cases.text import decode
+from ...meshes.polytopes import solid_moments
 from ...meshes.raw_mesh import RawMesh
-from ..pieces import DUPLICATE_CELL, GHOSTS, Fields, Piece, join
+from ..pieces import DUPLICATE_CELL, GHOSTS, MOMENTS, POLYHEDRON, Fields, Piece, join_by_field
 from ..signatures import Format, format_of, head_of
 from .collections import STRUCTURED_PIECES, Contents, xml_type
+from .openfoam_folders import case_folder, last_times
 
 _UNSTRUCTURED = ("UnstructuredGrid", "PolyData")
 _XML_TYPES = (*_UNSTRUCTURED, "ImageData", "RectilinearGrid", "StructuredGrid", *STRUCTURED_PIECES)
@@ -54,7 +57,7 @@ def read_vtk(contents: Contents) -> RawMesh:
         pieces += own
         if time is not None:
             times.append(time)
-    return join(pieces, max(times, default=None) if contents.time is None else contents.time)
+    return join_by_field(pieces, max(times, default=None) if contents.time is None else contents.time)
 
 
 @contextmanager
@@ -227,11 +230,45 @@ def _native(values: np.ndarray) -> np.ndarray:
     return values.astype(values.dtype.newbyteorder("="))
 
 
+def _read_openfoam(path: Path) -> tuple[list[Piece], float | None]:
+    """The values on the cells. VTK's interpolation to the points, and the patches, are left out."""
+    folder = case_folder(path)
+    is_decomposed = last_times(folder)[0].parent != folder
+    reader = _vtk("vtkIOParallel").vtkPOpenFOAMReader()
+    reader.SetFileName(str(folder.absolute() / "case.foam"))
+    reader.SetCaseType(0 if is_decomposed else 1)
+    reader.CreateCellToPointOff()
+    reader.UpdateInformation()
+    reader.DisableAllPatchArrays()
+    reader.SetPatchArrayStatus("internalMesh", 1)
+    return _last_step(reader)
+
+
+def _read_ensight(path: Path) -> tuple[list[Piece], float | None]:
+    reader = _vtk("vtkIOEnSight").vtkGenericEnSightReader()
+    reader.SetCaseFileName(str(path.absolute()))
+    reader.ReadAllVariablesOn()
+    return _last_step(reader)
+
+
+def _read_cgns(path: Path) -> tuple[list[Piece], float | None]:
+    reader = _vtk("vtkIOCGNSReader").vtkCGNSReader()
+    reader.SetFileName(str(path))
+    reader.UpdateInformation()
+    reader.EnableAllBases()
+    reader.EnableAllCellArrays()
+    reader.EnableAllPointArrays()
+    return _last_step(reader)
+
+
 _READERS: dict[Format | None, Any] = {
     Format.VTK_XML: _read_xml,
     Format.VTK_LEGACY: _read_legacy,
     Format.VTKHDF: _read_hdf,
     Format.EXODUS: _read_exodus,
+    Format.OPENFOAM: _read_openfoam,
+    Format.ENSIGHT: _read_ensight,
+    Format.CGNS: _read_cgns,
 }
 
 
@@ -281,7 +318,21 @@ def _piece(dataset: Any) -> Piece:
         types = grid.GetCellTypesArray()
     arrays = (grid.GetPoints().GetData(), types, cells.GetOffsetsArray(), cells.GetConnectivityArray())
     points, types, offsets, connectivity = map(_numbers, arrays)
+    if (types == POLYHEDRON).any():
+        cell_data[MOMENTS] = _polyhedra(grid, points, types)
     return Piece(points, types, offsets.astype(np.int64), connectivity.astype(np.int64), point_data, cell_data)
+
+
+def _polyhedra(grid: Any, points: np.ndarray, types: np.ndarray) -> np.ndarray:
+    stream, by_size = _vtk("vtkCommonCore").vtkIdList(), defaultdict(list)
+    for cell in np.flatnonzero(types == POLYHEDRON).tolist():
+        grid.GetFaceStream(cell, stream)
+        numbers = map(stream.GetId, range(stream.GetNumberOfIds()))
+        for _ in range(next(numbers)):
+            size = next(numbers)
+            by_size[size].append([cell, *itertools.islice(numbers, size)])
+    faces = [(rows[:, 0], rows[:, 1:]) for rows in map(np.array, by_size.values())]
+    return solid_moments(points.astype(float), faces, len(types))
 
 
 def _unstructured(dataset: Any) -> Any:

@@ -13,9 +13,7 @@ ROWS = list(csv.DictReader(TABLE.read_text().splitlines(), delimiter="\t")) if T
 
 @needs_shared
 @pytest.mark.slow
-@pytest.mark.parametrize(
-    "row", [row for row in ROWS if "complex" in row["what"] or "eigen" in row["what"]], ids=lambda row: row["folder"]
-)
+@pytest.mark.parametrize("row", ROWS, ids=lambda row: row["folder"])
 def test_it_gets_its_verdict_and_its_errors(row):
     (study,) = run(TABLE.parent / row["folder"] / "case.toml").studies
     assert study.status == row["statuses"]

@@ -74,13 +74,23 @@ def _listed(named: Named) -> str:
     return ", ".join(f"{name or 'an array'} of shape {array.shape}" for name, array in named)
 
 
-def _placed_fields(arrays: Arrays, wanted: Collection[Wanted], dim: int) -> list[list[_Placed]]:
-    named = [(key, array) for key, array in arrays.named if array.size > 1]
+def _candidates(arrays: Named, wanted: Collection[Wanted]) -> Named:
+    named = [(key, array) for key, array in arrays if array.size > 1]
     if not named:
         raise InputError("holds no array of numbers")
     if (first := next(iter(wanted))).is_complex:
         stated = tuple(name for each in wanted for name in each.stated)
         named = list(with_complex(dict(named), replace(first, stated=stated)).items())
+    return named
+
+
+def arrays_by_field(arrays: Named, wanted: Collection[Wanted]) -> list[Named]:
+    named = _candidates(arrays, wanted)
+    return [_arrays_of(each, named) for each in wanted]
+
+
+def _placed_fields(arrays: Arrays, wanted: Collection[Wanted], dim: int) -> list[list[_Placed]]:
+    named = _candidates(arrays.named, wanted)
     if len(named) == 1 and all(name.isdecimal() for each in wanted for name in each.stated):
         return _from_matrix(named[0][1], wanted, dim)
     by_field = [_arrays_of(each, named) for each in wanted]
@@ -189,7 +199,8 @@ def _from_matrix(matrix: np.ndarray, wanted: Collection[Wanted], dim: int) -> li
     """The coordinates and then the values, as the columns of a tall matrix or the rows of a wide one."""
     matrix = np.squeeze(matrix)
     unclear = AmbiguityError(
-        f"cannot tell the coordinates from the values in an array of shape {matrix.shape}; save the columns "
+        f"cannot tell the coordinates from the values in an array of shape {matrix.shape}; if it has no "
+        "coordinates, set grid under [solver], and else save the columns "
         f"{', '.join(_AXES[:dim])} and u alone, or name the column of u by its number with field under [solver], or "
         f"{_WAY_OUT}"
     )

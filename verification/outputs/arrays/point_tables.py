@@ -1,6 +1,7 @@
 """Solutions as tables of coordinates and values."""
 
 import io
+import re
 from collections.abc import Collection
 from dataclasses import replace
 from pathlib import Path
@@ -15,6 +16,7 @@ from ...tables.reading import parse_table
 from ...tables.table import Column, Table, is_position
 from ..field_names import Sampled, Wanted, complex_pairs, in_file, in_order
 
+_NUMBER = re.compile(r"[+-]?\.?\d[\d.]*(?:[eEdD][+-]?\d+)?")
 _HEAD_LINES = 200
 """Enough of a table to find its columns, without the slow reader going through all of it."""
 
@@ -104,8 +106,21 @@ def _table_and_numbers(path: Path) -> tuple[Table, np.ndarray | None]:
     first_line, _ = table.columns[0].cells[0]
     numbers = _plain_numbers(text, first_line, len(table.columns))
     if numbers is None:
-        return parse_table(data, str(path)), None
+        table = parse_table(data, str(path))
+    _check_whole(table, text if numbers is None else head, path)
     return table, numbers
+
+
+def _check_whole(table: Table, text: str, path: Path) -> None:
+    """Many formats hold rows of numbers. In a table, no others stand outside it."""
+    rows = {line for column in table.columns for line, _ in column.cells}
+    for number, line in enumerate(text.split("\n"), 1):
+        words = [] if number in rows else re.split(r"[\s,;]+", line.strip(" \t\r()"))
+        if len(words) > 1 and all(map(_NUMBER.fullmatch, words)):
+            raise InputError(
+                f"{path}, line {number}: unknown kind of file. It is no plain table, since these numbers stand outside "
+                "its rows; write VTU, XDMF, gmsh's .msh, or one table of coordinates and values"
+            )
 
 
 def _plain_numbers(text: str, first_line: int, width: int) -> np.ndarray | None:

@@ -16,10 +16,12 @@ from ....solver.meshes.raw_mesh import RawMesh, check_raw, mesh_of, nodal_functi
 from ...studies.dimensions import idle_axes
 from ...studies.study import Study
 from ..element_functions import at_points, cell_constants
+from ..field_names import in_file
 from ..layout import LaidOut, layout_of_mesh
 from ..output import Components, as_point_values, finite, functions_of
 from ..point_values import PointValues, cell_values, holds_averages
 from ..precision import precision_at, precision_of_coordinates, rounding
+from .any_cells import as_plane, at_points_of, layer_axis
 from .layers import flattened
 from .subdivision import subdivision_of
 
@@ -48,6 +50,11 @@ def output_of_field(
 
     `place` names the source in the message of an `InputError`.
     """
+    if field.raw.polytopes:
+        axis = layer_axis(field.raw, [axis for axis in idle_axes(study) if not given or axis >= given.dim])
+        if axis is None or not (plane := as_plane(field.raw, finite(field.values), field.on_cells, axis)):
+            return _on_polytopes(field, axis, study, given, place)
+        field = MeshField(*plane, field.on_cells)
     field = _checked(field, place)
     points, values = field.raw.points, field.values
     precision, of_points = precision_at(points, values), precision_of_coordinates(points)
@@ -58,7 +65,7 @@ def output_of_field(
     mesh = mesh_of(raw, place, rounding(points, of_points) if of_points else 0)
     if given and (mesh.dim != given.dim or abs(measures(mesh).volume / measures(given).volume - 1) > _VOLUME_SLACK):
         raise SolverError(f"the mesh in {place} does not cover the domain")
-    layout = replace(layout_of_mesh(mesh), thickness=thickness, divisions=divisions)
+    layout = replace(layout_of_mesh(mesh), thickness=thickness, divisions=divisions, on_cells=field.on_cells)
     if field.on_cells:
         output = _of_cell_data(field.values, mesh, element, study)
     else:
@@ -74,6 +81,15 @@ def output_of_field(
         LaidOut(own.space, own.values, own.info | {"precision": precision}, layout) for own in functions_of(output)
     ]
     return functions or [replace(own, layout=layout, precision=precision) for own in as_point_values(output)]
+
+
+def _on_polytopes(field: MeshField, axis: int | None, study: Study, given: Mesh | None, place: str) -> Components:
+    with in_file(place):
+        output = at_points_of(field.raw, field.values, field.on_cells, axis, study)
+    first = as_point_values(output)[0]
+    if given and (first.dim != given.dim or abs(first.weights.sum() / measures(given).volume - 1) > _VOLUME_SLACK):
+        raise SolverError(f"the mesh in {place} does not cover the domain")
+    return output
 
 
 def _checked(field: MeshField, place: str) -> MeshField:
