@@ -8,7 +8,7 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from functools import partial
@@ -154,11 +154,13 @@ class Running:
 
 
 @contextmanager
-def started(arguments: Sequence[str], folder: Path | None, log: Path, stdin: int) -> Iterator[Running]:
+def started(
+    arguments: Sequence[str], folder: Path | None, log: Path, stdin: int, variables: Mapping[str, str] = {}
+) -> Iterator[Running]:
     """Without a shell, and with all output going to `log`. At the end it is killed, with all that it started."""
     mark = secrets.token_hex(8)
     # The log is read as UTF-8. In the locale's encoding, a solver in Python could fail by printing a β.
-    environment = {**os.environ, "PYTHONIOENCODING": "utf-8:backslashreplace", _MARK: mark}
+    environment = {**os.environ, **variables, "PYTHONIOENCODING": "utf-8:backslashreplace", _MARK: mark}
     with log.open("wb") as file, _guarded(mark) as guard:
         try:
             process = subprocess.Popen(
@@ -183,9 +185,11 @@ def started(arguments: Sequence[str], folder: Path | None, log: Path, stdin: int
                 process.stdin.close()
 
 
-def run_process(arguments: Sequence[str], folder: Path | None, log: Path, timeout: float) -> None:
-    """Raises `ProcessError` unless it exits with 0."""
-    with started(arguments, folder, log, subprocess.DEVNULL) as running:
+def run_process(
+    arguments: Sequence[str], folder: Path | None, log: Path, timeout: float, variables: Mapping[str, str] = {}
+) -> None:
+    """Raises `ProcessError` unless it exits with 0. The `variables` are added to its environment."""
+    with started(arguments, folder, log, subprocess.DEVNULL, variables) as running:
         running.wait(timeout)
 
 
