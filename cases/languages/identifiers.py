@@ -127,6 +127,9 @@ FPARSER = Naming("""
     acosh arg asinh atanh cbrt ceil conj cot csc eval exp2 floor hypot imag log10 log2 polar pow sec trunc
     NaN pi plog
 """)
+GETDP = Naming("""
+    Pi X Y Z XYZ Sin Cos Tan Exp Log Sqrt Re Im Norm Vector Complex Name Type Value Region Function Group Time In All
+""")
 EXPRTK = Naming(
     """
     acosh asinh atanh avg case ceil clamp const cot csc default deg2grad deg2rad epsilon equal erfc expm1 false floor

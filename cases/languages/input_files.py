@@ -78,6 +78,24 @@ class _UflPrinter(_Printer):
         return self._call({"<": "lt", "<=": "le", ">": "gt", ">=": "ge"}[expr.rel_op], *expr.args)
 
 
+class _GetDpPrinter(_Printer):
+    def _call(self, name: str, *arguments: Expr) -> str:
+        return f"{name.capitalize()}[{self.stringify(arguments, ', ')}]"
+
+    def _print_Symbol(self, expr: Expr) -> str:
+        return _GETDP_VARIABLES.get(str(expr), str(expr))
+
+    def _print_Mul(self, expr: Expr) -> str:
+        """Its minus sign binds more tightly than its power."""
+        text = super()._print_Mul(expr)
+        return f"-({text[1:]})" if text.startswith("-") else text
+
+
+_GETDP_VARIABLES = {"x": "X[]", "y": "Y[]", "z": "Z[]", "t": "$Time", "u": "$1"}
+_GETDP_VARIABLES |= {f"n{axis}": f"Comp{axis.upper()}[Normal[]]" for axis in "xyz"}
+_GETDP_VARIABLES |= {f"u{axis}": f"Comp{axis.upper()}[$2]" for axis in "xyz"}
+
+
 @dataclass(frozen=True)
 class Dialect:
     name: str
@@ -98,6 +116,7 @@ class Dialect:
 _MUPARSER = Dialect("muParser", lambda: _Printer("({} ? {} : {})"))
 _FPARSER = Dialect("fparser", lambda: _Printer("if({}, {}, {})"))
 _EXPRTK = Dialect("ExprTk", lambda: _Printer("if({}, {}, {})"), (*EVERYWHERE, "erf", "erfc"))
+_GETDP = Dialect("GetDP", lambda: _GetDpPrinter("({} ? {} : {})"))
 UFL = Dialect("UFL", lambda: _UflPrinter("ufl.conditional({}, {}, {})"), (*EVERYWHERE, "erf"))
 
 
@@ -111,6 +130,10 @@ def muparser(formula: Expr) -> str:
         cause = f"it takes {len(text)} characters, and muParser reads fewer than {_MUPARSER_LENGTH}"
         raise InputError(f"{cause}; choose a simpler exact solution, or compile the formulas in c++")
     return text
+
+
+def getdp(formula: Expr) -> str:
+    return _GETDP.text(_GETDP.written(formula))
 
 
 def fparser(formula: Expr) -> str:

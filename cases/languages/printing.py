@@ -235,6 +235,16 @@ LANGUAGES = {
     "muparser": _for_input_files(input_files.muparser, identifiers.MUPARSER),
     "fparser": _for_input_files(input_files.fparser, identifiers.FPARSER),
     "exprtk": _for_input_files(input_files.exprtk, identifiers.EXPRTK),
+    "getdp": Language(
+        ".pro",
+        input_files.getdp,
+        lambda name, _, formula: f"  {name}[] = {input_files.getdp(formula)};",
+        identifiers.GETDP,
+        "Function {",
+        "}",
+        functions=None,
+        complex_function="  {name}[] = Complex[{real}[], {imaginary}[]];",
+    ),
     "ufl": Language(
         ".py",
         input_files.ufl,
@@ -292,6 +302,8 @@ def source_code(
     if language == "ufl" and any("ufl.atan2(" in line for line in lines):
         head = 'import ufl\n\natan2 = getattr(ufl, "atan2", None) or ufl.atan_2  # its name in older versions\n\n'
         lines = [line.replace("ufl.atan2(", "atan2(") for line in lines]
+    if language == "getdp" and renamed:
+        head = f"// Set {', '.join(map(str, renamed.values()))} before this.\n{head}"
     if language == "freefem":
         # Its functions take no arguments, so the parameters and the time are global variables.
         variables = list(renamed.values())
