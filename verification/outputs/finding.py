@@ -13,6 +13,10 @@ _KINDS += (".e", ".exo", ".pos", ".msh", ".h5", ".npz", ".npy", ".mat", ".csv")
 """Those that list others come first."""
 
 
+class NoResultError(InputError):
+    """Of a solver that has just run, that is a failure."""
+
+
 def is_pattern(name: str) -> bool:
     return any(sign in name for sign in "*?[")
 
@@ -42,4 +46,4 @@ def files_in(folder: Path, fields: Collection[str], ignored: Collection[Path] = 
             raise InputError(
                 f'{folder}: holds several results, such as {alike[0].name}; name one, or a pattern such as "*{kind}"'
             )
-    raise InputError(f"{folder}: holds no result of a known kind; name the file")
+    raise NoResultError(f"{folder}: holds no result of a known kind; name the file")

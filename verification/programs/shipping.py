@@ -12,6 +12,7 @@ from ...cases.errors import InputError
 from ...cases.loading import resolve
 from ...cases.text import read_bytes
 from .commands import file_beside
+from .templates import template_files
 
 MAX_SHIPPED_BYTES = 2**28
 _HERE = re.compile(r"\{here\}/([^{}]+)$")
@@ -32,6 +33,9 @@ def solver_files(case: Case) -> dict[str, bytes]:
         parcel.add_named({Path(source).name if is_file else source}, parcel.folder)
         return parcel.files
     parcel = _Parcel(resolve(case, "."))
+    if solver.template and not solver.template.is_absolute():
+        for file in template_files(resolve(case, solver.template)).values():
+            parcel.add(file)
     for argument in solver.arguments:
         if found := _HERE.search(argument):
             parcel.add(parcel.folder / found[1])
