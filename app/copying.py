@@ -11,6 +11,7 @@ from ..cases.case import Case
 from ..cases.errors import InputError
 from ..cases.loading import MAX_CASE_BYTES, resolve
 from ..cases.names import DOMAINS
+from ..cases.sections import paths_in
 from ..cases.text import read_text
 
 _NAMING_OTHERS = (".geo", ".edp", ".xdmf", ".xmf", ".pvd", ".pvtu", ".vtm")
@@ -46,10 +47,13 @@ def _named_files(case: Case) -> list[str]:
     if case.mesh.domain and case.mesh.domain not in DOMAINS:
         names.append(case.mesh.domain)
     if solver := case.solver:
-        names += [str(file) for file in solver.solutions]
-        names += [word for word in solver.command if os.path.isfile(resolve(case, word))]
+        names += [str(file) for own in solver.solutions for file in paths_in(own)]
+        names += [str(solver.template)] if solver.template else []
+        names += [word for word in solver.arguments if os.path.isfile(resolve(case, word))]
         if solver.python:
             names.append(solver.python.rpartition(":")[0].removesuffix(".py") + ".py")
+    functions = [table.exact_function for table in case.unknowns.values()]
+    names += [own.rpartition(":")[0] for own in functions if isinstance(own, str)]
     return list(dict.fromkeys(names))
 
 
@@ -59,7 +63,7 @@ def _with_companions(file: Path, seen: set[Path]) -> Iterator[Path]:
         return
     seen.add(file.resolve())
     if file.is_dir():
-        yield from (inner for inner in sorted(file.iterdir()) if inner.is_file())
+        yield from (inner for inner in sorted(file.rglob("*")) if inner.is_file())
         return
     if not file.is_file():
         raise InputError(f"{file}: not a plain file, so it cannot be copied")

@@ -12,6 +12,13 @@ from ..verification.writing import write_files
 if TYPE_CHECKING:
     from ..cases.case import Case
 
+_EXAMPLES = Path(__file__).parents[1] / "examples"
+_PROGRAMS = {
+    "calculix": "calculix/elasticity.toml",
+    "openfoam": "openfoam/kovasznay.toml",
+    "getdp": "getdp/eddy-currents.toml",
+}
+
 _CASE = """\
 # femverify run {name}.toml
 
@@ -110,7 +117,7 @@ def write_scaffold(target: Path, like: str | None = None) -> str:
         from ..cases.loading import load_case  # slow to load
         from .copying import copy_of
 
-        case = load_case(like)
+        case = load_case(_EXAMPLES / _PROGRAMS[like.lower()] if like.lower() in _PROGRAMS else like)
         text, needed = copy_of(case, folder)
         names_solver = case.solver is not None
         unfinished_test = None if names_solver else _test_without_solver(case, name)
