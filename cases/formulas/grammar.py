@@ -402,6 +402,20 @@ class _Speller(StrPrinter):
             text = f"where({condition}, {value}, {text})"
         return text
 
+    def _print_ITE(self, expr: Expr) -> str:
+        """SymPy makes this of a comparison that has branches. In a formula, a condition is a comparison."""
+        first, then, otherwise = expr.args
+        return f"where({self._print(first)}, {self._truth(then)}, {self._truth(otherwise)}) > 0"
+
+    def _print_And(self, expr: Expr) -> str:
+        return f"{'*'.join(map(self._truth, expr.args))} > 0"
+
+    def _print_Or(self, expr: Expr) -> str:
+        return f"{' + '.join(map(self._truth, expr.args))} > 0"
+
+    def _truth(self, condition: Expr) -> str:
+        return f"where({self._print(condition)}, 1, 0)" if condition.args else str(int(bool(condition)))
+
     def _print_Function(self, expr: Expr) -> str:
         if operator_of(expr) == VECTOR:
             return f"[{self.stringify(expr.args, ', ')}]"

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from femverify.cases import InputError
 from femverify.cases.formulas.field import Field
-from femverify.cases.formulas.grammar import COORDINATES, parse, symbol
+from femverify.cases.formulas.grammar import COORDINATES, parse, spelt, symbol
 from femverify.solver import generate_mesh
 from femverify.verification.studies.study import plan
 
@@ -107,3 +107,11 @@ def test_kinks_and_special_functions_evaluate():
 def test_a_branch_may_depend_on_another():
     ramp = Field((parse("max(0, min(1, 2*x))").diff(symbol("x")),), 1)
     assert ramp(np.array([-1, 0.25, 1])).tolist() == [0, 2, 0]
+
+
+@pytest.mark.parametrize("text", ["where(abs(x - 0.3) < 0.1, 1, 0)", "max(-1, min(1, 4*x - 2))", "abs(abs(x) - 1/2)"])
+def test_a_comparison_with_branches_is_spelt_as_a_formula(text):
+    formula = parse(text)
+    for x in range(-10, 11):
+        at = {symbol("x"): x / 9}
+        assert float(parse(spelt(formula)).subs(at)) == pytest.approx(float(formula.subs(at)))
