@@ -142,8 +142,21 @@ class Fairness:
         """Whether the solver notices other terms, coefficients or kinds of side. None if it cannot take them."""
         if not variant.case.solver:
             return True
+        if not self._follows_opened_sides(variant, before):
+            return None
         answer = self._answer(replace(variant, alter=_WithDataOf(before)))
         return None if answer is None else self._differ(answer, self._answer(before))
+
+    def _follows_opened_sides(self, variant: Study, before: Study) -> bool:
+        """A solver may know none but periodic sides. Then it fails with any others, whether it is sound or not."""
+        mesh = self._bench.first_mesh(variant)
+        joined = periodic_sides(before.problem(self._bench.first_mesh(before)))
+        opened = tuple(side for side in joined if side not in periodic_sides(variant.problem(mesh)))
+        if not opened:
+            return True
+        nudged = [Datum(name, "value", opened) for name in system_of(variant.case, mesh.dim).equations]
+        answers = (self._answer(replace(variant, alter=_Nudged(own, _NUDGE * self._size(own)))) for own in nudged)
+        return any(own and self._differ(own, self._answer(variant)) for own in answers)
 
     def _answer(self, study: Study) -> Solved | None:
         if study not in self._answers:

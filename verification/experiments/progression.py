@@ -111,5 +111,5 @@ def _coarsest_level(found: Progression) -> str:
         place = (
             f"on {level.cells} cells" if level.cells else f"at h = {level.requested_h or level.mesh_h or level.h:.3g}"
         )
-    time = found.study.case.time
+    time, place = found.study.case.time, "on one cell" if place == "on 1 cells" else place
     return f"{place} and {round(time.end / level.dt)} steps" if time and level.dt else place

@@ -114,7 +114,7 @@ def coefficients(draft: Draft, study: Study, mesh: Mesh) -> Iterator[Change]:
 
     for name, formula in study.case.define.items():
         yield from change(
-            name, f"a {name}", formula, lambda own, name=name: edited(draft, ["define", name], plain(own))
+            name, f"a coefficient {name}", formula, lambda own, name=name: edited(draft, ["define", name], plain(own))
         )
     for name, table in study.case.unknowns.items():
         path, equation = path_of(draft, name, "equation"), table.equation
