@@ -70,7 +70,9 @@ def _find_factor(suspect: Suspect, side: _Side, names: Sequence[str]) -> None:
     parts = {"": np.ones(count)} | {names[i]: np.eye(count)[i] for i in range(count) if count > 1}
     for part, chosen in parts.items():
         data = chosen[:, None] * side.data
-        change = np.vdot(data, side.misses) / (np.vdot(data, data) or 1)
+        if np.linalg.norm(data) <= _ROUND_OFF * np.linalg.norm(side.misses):  # zero, as sin(pi) is
+            continue
+        change = np.vdot(data, side.misses) / np.vdot(data, data)
         left_over = float(np.linalg.norm(side.misses - change * data) / np.linalg.norm(side.misses))
         if left_over <= _LEFT_OVER:
             suspect.part, suspect.factor, suspect.explained = part, float(1 + change), 1 - left_over
