@@ -58,7 +58,9 @@ def _quantity(case: Case, system: System, parameters: Mapping[str, float], name:
     if table.formula is None:
         return Quantity(name, table, None, (), exact)
     for key in ("at", "minus_at") if table.minus_at else ("at",):
-        if table.value is not None and len(getattr(table, key)) != system.dim:
+        if case.is_ode and getattr(table, key):
+            raise CaseError((*place, key), "an ordinary differential equation has no points; leave this out")
+        if table.value is not None and len(getattr(table, key)) != system.dim and not case.is_ode:
             raise CaseError((*place, key), f"needs the {system.dim} coordinates of a point")
     place, formula = (*place, "value" if table.integral is None else "integral"), table.formula
     if OUTWARD.name not in (*case.parameters, *case.fields, *case.define):

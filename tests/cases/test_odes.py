@@ -131,3 +131,10 @@ def test_the_differences_hide_no_fault(fault):
         return replace(own, values=own.values + (0.05 if fault == "offset" else 0))
 
     assert run(Case(**HEAT, time={"dt": STEPS, "scheme": "crank-nicolson"}), solver=solver).status != "pass"
+
+
+def test_a_quantity_is_a_value_at_no_point():
+    (study,) = run(case(fields=PAIR, quantities={"E": {"value": "z^2"}}), solver=heun).studies
+    assert study.status == "pass" and study.levels[-1].quantities["E"] == pytest.approx((2 + np.sin(1)) ** 2, rel=1e-3)
+    with pytest.raises(InputError, match="has no points"):
+        run(case(fields=PAIR, quantities={"E": {"value": "z^2", "at": [0]}}), solver=heun)

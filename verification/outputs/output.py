@@ -17,6 +17,8 @@ from ...solver.meshes.mesh import Mesh, grid_lines
 from ...solver.meshes.raw_mesh import RawMesh, mesh_of
 from ...solver.meshes.shapes import SHAPES
 from ...solver.meshing.domains import generate_mesh
+from ..measures import NORMS
+from ..studies.study import Study
 from .point_values import PointValues, nodal_values
 
 _BOX_DIVISIONS = {1: 32, 2: 8, 3: 4}
@@ -26,6 +28,9 @@ _LONGEST_EDGE, _FLAT = 2, 1e-3
 
 class AmbiguityError(InputError):
     """An output has two readings. That says nothing against the solver, so it is no failed study."""
+
+
+_OF_FUNCTIONS = {name.lower() for name in NORMS} - {"l1", "l2", "linf"}
 
 
 @dataclass(frozen=True)
@@ -120,3 +125,21 @@ def mesh_around(output: Fields) -> Mesh | None:
     with suppress(InputError):
         return mesh_of(RawMesh(own.points, [(SHAPES["triangle"], cells[is_inside])]), "its points")
     return None
+
+
+def is_linear_by_default(study: Study, components: Components) -> bool:
+    """Whether values at vertices were joined to a P1 function only because the case names no element."""
+    return not study.names_element and all(isinstance(own, Solution) and own.space.degree == 1 for own in components)
+
+
+def as_meant(study: Study, output: Output) -> Output:
+    """No P1 function has an order above 2. So a case that states one, and no element, means values at points."""
+    table = study.case.study
+    asked = {name.rpartition(".")[2].lower() for name in (*table.norms, *table.expected)}
+    if isinstance(output, Reported) or not study.refinement.changes_mesh or asked & _OF_FUNCTIONS:
+        return output
+    orders = {name: own.order or table.order or 0 for name, own in study.case.unknowns.items()}
+    return {
+        name: as_point_values(own) if orders[name] > 2 and is_linear_by_default(study, own) else own
+        for name, own in output.items()
+    }

@@ -24,7 +24,7 @@ from ..errors.scaling import scaled_to_exact
 from ..errors.vtu import vtu
 from ..outputs.element_functions import interpolant
 from ..outputs.layout import LaidOut, element_shown
-from ..outputs.output import Components, Fields, Output, Reported, functions_of
+from ..outputs.output import Components, Fields, Output, Reported, as_meant, functions_of
 from ..outputs.point_values import UncoveredError
 from ..outputs.solution_files import stored_solution
 from ..outputs.states import returned_state
@@ -106,7 +106,7 @@ def _perform(task: Task, mesh: Mesh | None) -> list[Solved | Failure]:
         start = time.perf_counter()
         try:
             problem, output, numbers[study] = _solved(study, task.step, mesh, output)
-            output = scaled_to_exact(study, output, problem.dim)
+            output = scaled_to_exact(study, as_meant(study, output), problem.dim)
             # The built-in solver's functions share a space, and are measured together.
             batches[study if study.case.solver else None][study] = problem, output
         except UncoveredError as error:

@@ -243,7 +243,8 @@ def expected_orders(study: Study, level: Level) -> dict[str, tuple[float, str]]:
             raise CaseError(("study", "expected"), f"{name} would not be judged, since it is not among the norms")
         if not (chosen or case.quantities or table.below) or set(chosen) - orders.keys():
             unknown = ", ".join(norm for norm in chosen or norms if norm not in orders)
-            raise CaseError(("study", "expected"), f"theory has no order for {unknown}; give it here")
+            or_order = "" if orders else ", or give your scheme's as order under [study]"
+            raise CaseError(("study", "expected"), f"theory has no order for {unknown}; give it here{or_order}")
         for name in case.fields:
             own = {norm for norm in norms if norm.startswith(f"{name}.")}
             if own and own.isdisjoint(chosen) and not named:

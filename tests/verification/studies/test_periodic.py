@@ -142,3 +142,33 @@ def test_a_wrong_term_of_a_periodic_solver_is_named_and_no_side_is_blamed():
 def test_derive_gives_no_data_for_a_periodic_side():
     code = derive(case(boundary={"xmax": "periodic"}))
     assert "dirichlet_ymin" in code and "xmin" not in code and "xmax" not in code
+
+
+def fourth_order(problem, mesh, element):
+    n = mesh.cells_per_side
+    x, ring = np.arange(n) / n, np.roll(np.eye(n), 1, axis=0)
+    second = 2 * np.eye(n) - ring - ring.T
+    return x, np.linalg.solve(n**2 * (second + second @ second / 12) + np.eye(n), problem.source(x))
+
+
+def test_an_order_that_no_linear_function_has_means_the_values_at_the_vertices():
+    stated = case(**LINE, study={"order": 4})
+    assert run(stated, solver=fourth_order).status == "pass"
+    assert run(stated, solver=differences, shrink=False).status == "fail"
+    assert run(stated, solver=fourth_order, elements=["P1"], shrink=False).status == "fail"
+
+
+def test_a_solver_that_knows_only_periodic_sides_is_not_shrunk_to_others():
+    (study,) = run(case(**LINE), solver=lambda *a: differences(*a, fault=0.9), shrink=True).studies
+    assert "periodic" in study.shrunk.case and "does not need the periodic" not in study.shrunk.summary
+    assert not study.shrunk.ignored
+
+
+@pytest.mark.parametrize(("gain", "status"), [(1, "pass"), (1 + 1e-6, "fail")])
+def test_what_differences_conserve_is_the_sum_over_their_points(gain, status):
+    def shifted(problem, mesh, element):
+        x = np.arange(mesh.cells_per_side) / mesh.cells_per_side
+        return x, gain * np.sin(2 * np.pi * (x + mesh.h**2))
+
+    keys = {"quantities": {"mass": {"integral": "u^2"}}, "study": {"below": {"mass": 1e-12}}}
+    assert run(case(**LINE | keys | {"exact": "sin(2*pi*x)"}), solver=shifted).status == status
