@@ -6,7 +6,7 @@ OLDEST := build/lower-bounds
 # Without stored bytecode, each of the tests' many processes would compile the package again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: run test test-code test-catalogue quick lower-bounds nightly nightly-catalogue nightly-problems bench lint setup
+.PHONY: run test test-code test-catalogue quick examples lower-bounds nightly nightly-catalogue nightly-problems bench lint setup
 
 run: setup  ## the 14 core studies
 	$(BIN)/femverify run
@@ -24,6 +24,10 @@ test-catalogue:
 quick: setup  ## all but the tests marked slow
 	$(PYTEST) -m "not slow" -n auto --dist worksteal
 
+examples: setup  ## install the programs that have input decks, and run their examples
+	sh .ci/apt-install calculix-ccx openfoam getdp
+	$(PYTEST) -q -m deck -n auto --dist worksteal
+
 lower-bounds: $(OLDEST)/installed  ## the quick tests, with the oldest libraries that pyproject.toml allows
 	@sh .ci/install-gmsh $(OLDEST)/bin/python
 	$(OLDEST)/bin/pytest --femverify-format=json -q -m "not slow" -n auto --dist worksteal
@@ -34,8 +38,8 @@ $(OLDEST)/installed: pyproject.toml .ci/lower-bounds.py
 	PIP_CONSTRAINT=$(OLDEST)/constraints.txt $(OLDEST)/bin/python -m pip install --quiet --editable '.[cluster,dev]'
 	touch $@
 
-nightly: setup  ## the catalogue on deeper levels against the accepted record (ACCEPT=1 renews it), and more problems
-	@$(MAKE) --no-print-directory --keep-going nightly-catalogue nightly-problems
+nightly: setup  ## the catalogue on deeper levels against the accepted record (ACCEPT=1 renews it), more problems, and the examples
+	@$(MAKE) --no-print-directory --keep-going nightly-catalogue nightly-problems examples
 
 nightly-catalogue:
 	sh .ci/nightly
