@@ -6,6 +6,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from ...cases.case import Case
 from ...cases.derived.problem import Problem
 from ...cases.errors import InputError
 from ...cases.formulas.field import Field
@@ -35,6 +36,8 @@ class MeshFormat:
     simplices_alone: bool = False
     write_data: Callable[[Numbered, Problem, Mapping[str, Field], Path], None] | None = None
     """It gets the exact solutions too, if the case has them."""
+    takes_fluxes: bool = True
+    """Or else the gradient of the exact solution, of which a program makes its own flux."""
 
 
 FORMATS = {
@@ -46,11 +49,15 @@ FORMATS = {
     "freefem": MeshFormat(write_freefem, (2,), 1, simplices_alone=True),
     "dat": MeshFormat(write_dat, (2,), 1),
     "abaqus": MeshFormat(write_abaqus, (2, 3), serendipity=True, write_data=write_abaqus_data),
-    "openfoam": MeshFormat(write_openfoam, (2, 3), 1, write_data=write_openfoam_fields),
+    "openfoam": MeshFormat(write_openfoam, (2, 3), 1, write_data=write_openfoam_fields, takes_fluxes=False),
     "xdmf": MeshFormat(write_xdmf),
     "exodus": MeshFormat(write_exodus),
     "su2": MeshFormat(write_su2, (2, 3), 1),
 }
+
+
+def gets_fluxes(case: Case) -> bool:
+    return not (case.solver and case.solver.data_format) or FORMATS[case.solver.data_format].takes_fluxes
 
 
 def numbered_for(kind: str, mesh: Mesh, degree: int | None = None, **facts: Any) -> Numbered:

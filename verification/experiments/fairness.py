@@ -16,6 +16,7 @@ from ...cases.derived.system import system_of
 from ...cases.errors import InputError
 from ...cases.formulas.field import Field
 from ...cases.formulas.grammar import COORDINATES, TIME
+from ...solver.exchange.writing import gets_fluxes
 from ...solver.fem.locating import nearest
 from ...solver.meshes.geometry import patches
 from ...solver.meshes.mesh import Mesh
@@ -203,6 +204,10 @@ class Fairness:
         if not (reads_a_side or any(map(system.has_flux, system.equations))):
             self.ignored += offered
         for datum in self.ignored:
+            if datum.sides and not (
+                gets_fluxes(self._study.case) or _is_fixed(self._problem, datum.field, datum.sides[0])
+            ):
+                continue
             if np.abs(datum.samples(self._problem, self._mesh)).max() > _SAME * self._size(datum):
                 sides = ", ".join(f'"{side}"' for side in datum.sides)
                 words = _WORDS.get(datum.key) or f"the data on {sides}"

@@ -6,6 +6,7 @@ import numpy as np
 
 from ...cases.derived.problem import Problem
 from ...cases.derived.system import system_of
+from ...solver.exchange.writing import gets_fluxes
 from ...solver.fem.solution import Solution
 from ...solver.meshes.mesh import Mesh, grid_lines
 from ..measures import ITERATION, L2, LINF
@@ -125,6 +126,8 @@ def _setting(study: Study, levels: Sequence[Snapshots], first: Mesh | None) -> t
     if mesh is None and not isinstance(own, Solution) and grid_lines(own.points) and not own.axes:
         mesh = mesh_around(levels[0].fields[0])
         problem = mesh and _inside_alone(study, mesh)
+    if mesh and not gets_fluxes(study.case):
+        problem, has_true_sides = _inside_alone(study, mesh), False
     if mesh is None or problem is None:
         return None
     terms = Terms(study, problem)
