@@ -17,12 +17,17 @@ import openpyxl
 from sympy.core.cache import clear_cache
 
 from femverify.app.process import tune_process
-from femverify.cases import load_case
+from femverify.cases import Case, load_case
 from femverify.cases.formulas.grammar import parse
 from femverify.solver import generate_mesh, read_mesh
 from femverify.solver.exchange.writing import write_mesh
 from femverify.solver.formats.mesh_files import read_raw
 from femverify.verification import Results, check, run
+from femverify.verification.outputs.arrays.bare_grids import read_grids
+from femverify.verification.outputs.field_names import Wanted
+from femverify.verification.outputs.solution_files import read_solution
+from femverify.verification.programs.templates import copy_template
+from femverify.verification.studies.study import plan
 
 Reader = Callable[[], object]
 
@@ -125,15 +130,47 @@ def write_element_node_data(data: meshio.Mesh, path: Path) -> None:
     np.savetxt(path, rows, "%d 3 %.16g %.16g %.16g", header=head, footer="$EndElementNodeData", comments="")
 
 
+def write_frd(data: meshio.Mesh, path: Path) -> None:
+    def rows(values: np.ndarray) -> str:
+        return "".join(f" -1{n:10}{''.join(f'{v:12.5E}' for v in row)}\n" for n, row in enumerate(values, 1)) + " -3\n"
+
+    cells = "".join(
+        f" -1{n:10}    7    0    1\n -2{a:10}{b:10}{c:10}\n" for n, (a, b, c) in enumerate(data.cells[0].data + 1, 1)
+    )
+    result = f"  100CL  101 1.000000000 1\n -4  u           1    1\n{rows(data.point_data['u'][:, None])}"
+    path.write_text(f"    1C\n    2C 1\n{rows(data.points)}    3C 1\n{cells} -3\n{result} 9999\n")
+
+
 SOLUTION_WRITERS = {
     "pvtu": write_pieces,
     "legacy VTK": by_vtk("vtkIOLegacy", "vtkDataSetWriter"),
     "VTKHDF": by_vtk("vtkIOHDF", "vtkHDFWriter"),
     "Exodus": by_vtk("vtkIOExodus", "vtkExodusIIWriter"),
     "XDMF": lambda data, path: data.write(path, "xdmf"),
+    "frd": write_frd,
     "pos": write_view,
     "$ElementNodeData": write_element_node_data,
 }
+
+
+def template(folder: Path, n: int) -> Reader:
+    (folder / "deck").write_text("a line of { a deck } with {{k}}\n" * 20_000 * n)
+    return lambda: copy_template(folder / "deck", folder / "copy", str)
+
+
+def bare_grid(folder: Path, n: int) -> Reader:
+    np.savetxt(folder / "u", np.ones((100 * n, 200)))
+    return lambda: read_grids(folder / "u", [Wanted()], 2)
+
+
+def prisms(folder: Path, n: int) -> Reader:
+    plane = generate_mesh("square", 1 / (70 * np.sqrt(n)), structured=True)
+    count, points = len(plane.points), np.pad(plane.points, ((0, 0), (0, 1)))
+    cells = np.vstack([np.hstack([plane.cells, plane.cells + count]) + k * count for k in (0, 1)])
+    layers = np.vstack([points + np.array([0, 0, z]) for z in (0, 0.5, 1)])
+    meshio.Mesh(layers, [("wedge", cells)], cell_data={"u": [np.ones(len(cells))]}).write(folder / "u.vtu")
+    (study,) = plan([Case(exact="x + z", solver={"solutions": [str(folder / "u.vtu")]})])
+    return lambda: read_solution(folder / "u.vtu", study, None)
 
 
 def record(folder: Path, n: int) -> Reader:
@@ -157,6 +194,9 @@ READERS = {
     ),
     **{f"{kind}, 20,000 cells": mesh(kind) for kind in ("gmsh4.1", "medit", "vtu", "freefem", "dat")},
     **{f"{kind}, 20,000 cells": solution(write) for kind, write in SOLUTION_WRITERS.items()},
+    "template, 20,000 lines": template,
+    "bare grid, 20,000 values": bare_grid,
+    "prisms, 20,000 cells": prisms,
     "record, 70 studies": record,
 }
 

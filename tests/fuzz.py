@@ -21,17 +21,28 @@ from femverify.cases import Case, InputError
 from femverify.cases.derived.problem import derive_problem
 from femverify.cases.formulas import grammar
 from femverify.cases.text import decode
-from femverify.solver.formats import gmsh_views, medit_files, text_meshes, xdmf_files
+from femverify.solver.formats import calculix_files, gmsh_views, medit_files, text_meshes, xdmf_files
 from femverify.solver.formats.vtk import collections as vtk_collections
 from femverify.solver.meshes.geometry import measures
 from femverify.solver.meshes.raw_mesh import mesh_of
-from femverify.verification.outputs.arrays import array_files
+from femverify.verification.outputs.arrays import array_files, bare_grids
 from femverify.verification.outputs.field_names import Wanted
+from femverify.verification.programs.templates import copy_template
 from femverify.verification.tables import check, reading
 from solver.formats import test_vtk_files, test_xdmf_files
 
 FOLDER = Path(tempfile.mkdtemp())
 DAT = ("coordinates", "elements3", "elements4", "dirichlet", "neumann")
+FRD = "\n".join(
+    [
+        "    1C\n    2C   3   1",
+        *(f" -1{n:10}{n // 2:12.5E}{n // 3:12.5E}{0:12.5E}" for n in (1, 2, 3)),
+        f" -3\n    3C   1   1\n -1{1:10}{7:5}{0:5}{1:5}\n -2{1:10}{2:10}{3:10}\n -3",
+        "  100CL  101 1.000000000   3   1\n -4  NDTEMP      1    1",
+        *(f" -1{n:10}{n:12.5E}" for n in (1, 2, 3)),
+        " -3\n 9999",
+    ]
+)
 check.recorded = check.Results.of  # git is slow
 
 
@@ -68,6 +79,16 @@ def octave(data):
     array_files.read_fields(FOLDER / "u.txt", [Wanted()], 2)
 
 
+def template(data):
+    (FOLDER / "deck").write_bytes(data)
+    copy_template(FOLDER / "deck", FOLDER / "copy", str)
+
+
+def grid(data):
+    (FOLDER / "u.txt").write_bytes(data)
+    bare_grids.read_grids(FOLDER / "u.txt", [Wanted()], 2)
+
+
 def equation(data):
     fields = {"u": {"exact": ["x*y", "sin(x)"], "equation": decode(data, "")}, "p": {"exact": "exp(y)"}}
     for coordinates in ("cartesian", "axisymmetric"):
@@ -81,6 +102,10 @@ TARGETS = {
         ["dt(u) + advect(u, u) - div(s)", "where(norm(u) < 1, curl(p), 0) + dot(inverse(s), [p, u[0]])"],
     ),
     "octave": (octave, ["# Created by Octave\n# name: A\n# type: matrix\n# rows: 2\n# columns: 3\n 0 0 1\n 1 1 2\n"]),
+    "frd": (lambda data: calculix_files.read_frd(decode(data, ""), ""), [FRD]),
+    "series": (collection, ['{"file-series-version": "1.0", "files": [{"name": "a", "time": 0.5}]}']),
+    "template": (template, ["a {{k}}\n{b} {{ β }}"]),
+    "grid": (grid, ["# u\n1, 2.5D0\n3, 4\n"]),
     "medit": (mesh(medit_files.read_medit), [MEDIT]),
     "pos": (mesh(gmsh_views.read_views), [VIEWS]),
     "xdmf": (

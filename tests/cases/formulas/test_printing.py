@@ -208,3 +208,32 @@ def test_long_formulas(language, tmp_path, long_formulas):
 def test_a_repeated_subexpression_is_computed_once():
     formula = parse("exp(sin(x*y))/(2 + cos(x))").diff(X, 2)
     assert all(source_code({"f": formula}, 2, name).count("exp(") == 1 for name in ("c", "fortran", "python", "julia"))
+
+
+GETDP = """
+Group { D = Region[1]; }
+Jacobian { { Name J; Case { { Region All; Jacobian Vol; } } } }
+FunctionSpace { { Name S; Type Form0;
+  BasisFunction { { Name s; NameOfCoef a; Function BF_Node; Support D; Entity NodesOf[All]; } } } }
+Formulation { { Name F; Type FemEquation; Quantity { { Name a; Type Local; NameOfSpace S; } } Equation {} } }
+Resolution { { Name R; System { { Name A; NameOfFormulation F; } } Operation { InitSolution[A]; } } }
+PostProcessing { { Name P; NameOfFormulation F; Quantity { %s } } }
+PostOperation { { Name O; NameOfPostProcessing P; Operation { %s } } }
+"""
+ONE_TRIANGLE = """$MeshFormat\n2.2 0 8\n$EndMeshFormat\n$Nodes\n3\n1 -9 -9 0\n2 30 -9 0\n3 -9 30 0\n$EndNodes
+$Elements\n1\n1 2 2 1 1 1 2 3\n$EndElements\n"""
+
+
+@pytest.mark.deck
+@pytest.mark.skipif(not shutil.which("getdp"), reason="needs getdp")
+def test_getdp_computes_the_same_values(tmp_path):
+    texts = [*BRANCHES, "-x^2 - 2^(-y) + (1/3)*tanh(x)", "-(x + 3)^(1/3)*atan(y)/cosh(y)", "erf(x) + tan(pi/2 - y - 3)"]
+    formulas = {f"f{n}": parse(text) for n, text in enumerate(texts)}
+    values = [f"{{ Name v{f}; Value {{ Local {{ [ {f}[] ]; In D; Jacobian J; }} }} }}" for f in formulas]
+    prints = [f'Print[v{f}, OnPoint {{{x}, {y}, 0}}, Format Table, File >> "v"];' for f in formulas for x, y in POINTS]
+    (tmp_path / "a.pro").write_text(source_code(formulas, 2, "getdp") + GETDP % ("\n".join(values), "\n".join(prints)))
+    (tmp_path / "a.msh").write_text(ONE_TRIANGLE)
+    done = subprocess.run(["getdp", "a.pro", "-solve", "R", "-pos", "O"], cwd=tmp_path, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    found = [float(line.split()[-1]) for line in (tmp_path / "v").read_text().splitlines() if line.strip()]
+    assert found == pytest.approx(expected(formulas.values()).expected, rel=1e-6)

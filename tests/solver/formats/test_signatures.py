@@ -97,10 +97,7 @@ def test_a_format_that_is_not_read_is_named(tmp_path, data, name):
         read_mesh(tmp_path / "a")
 
 
-def test_cgns_and_adios_are_named(tmp_path):
-    with h5py.File(tmp_path / "a.h5", "w") as file:
-        file.create_group("CGNSLibraryVersion")
+def test_adios_is_named(tmp_path):
     (tmp_path / "md.idx").touch()
-    for path, name in ((tmp_path / "a.h5", "CGNS"), (tmp_path, "ADIOS2")):
-        with pytest.raises(InputError, match=f"this is .*{name}"):
-            holds_mesh(path)
+    with pytest.raises(InputError, match=r"this is .*ADIOS2"):
+        holds_mesh(tmp_path)

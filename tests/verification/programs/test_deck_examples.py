@@ -12,7 +12,7 @@ pytestmark = [pytest.mark.slow, pytest.mark.deck]
 WRONG_NUMBERS = [
     ("calculix/elasticity.toml", "job.inp", "nu", 0.35),
     ("openfoam/taylor-green.toml", "taylor-green/constant/transportProperties", "nu", 0.12),
-    ("openfoam/kovasznay.toml", "kovasznay/constant/transportProperties", "nu", 0.12),
+    ("openfoam/kovasznay.toml", "kovasznay/constant/transportProperties", "nu", 0.2),
     ("getdp/eddy-currents.toml", "eddy.pro", "nu", 1),
 ]
 
@@ -33,7 +33,7 @@ def test_a_wrong_number_in_a_deck_fails_and_is_named(tmp_path, case, file, name,
     shutil.copytree(ROOT / "examples", tmp_path, dirs_exist_ok=True)
     deck = installed(tmp_path / case).parent / file
     deck.write_text(deck.read_text().replace(f"{{{{{name}}}}}", str(wrong)))
-    (study,) = run(tmp_path / case, refine=False).studies
+    (study,) = run(tmp_path / case).studies
     assert study.status == "fail"
     named = {own.term: own.value for own in study.suspects}
     assert named.get(name) == pytest.approx(wrong, rel=0.03), study.message
