@@ -79,6 +79,10 @@ class _UflPrinter(_Printer):
 
 
 class _GetDpPrinter(_Printer):
+    def _print_Integer(self, expr: Expr) -> str:
+        """It reads an integer into 32 bits."""
+        return str(expr.p) if abs(expr.p) < 2**31 else self._real(expr)
+
     def _call(self, name: str, *arguments: Expr) -> str:
         return f"{name.capitalize()}[{self.stringify(arguments, ', ')}]"
 

@@ -212,10 +212,12 @@ def test_a_repeated_subexpression_is_computed_once():
 
 GETDP = """
 Group { D = Region[1]; }
+Integration { { Name G; Case { { Type Gauss; Case { { GeoElement Triangle; NumberOfPoints 3; } } } } } }
 Jacobian { { Name J; Case { { Region All; Jacobian Vol; } } } }
 FunctionSpace { { Name S; Type Form0;
   BasisFunction { { Name s; NameOfCoef a; Function BF_Node; Support D; Entity NodesOf[All]; } } } }
-Formulation { { Name F; Type FemEquation; Quantity { { Name a; Type Local; NameOfSpace S; } } Equation {} } }
+Formulation { { Name F; Type FemEquation; Quantity { { Name a; Type Local; NameOfSpace S; } }
+  Equation { Integral { [ Dof{a}, {a} ]; In D; Jacobian J; Integration G; } } } }
 Resolution { { Name R; System { { Name A; NameOfFormulation F; } } Operation { InitSolution[A]; } } }
 PostProcessing { { Name P; NameOfFormulation F; Quantity { %s } } }
 PostOperation { { Name O; NameOfPostProcessing P; Operation { %s } } }
@@ -228,7 +230,7 @@ $Elements\n1\n1 2 2 1 1 1 2 3\n$EndElements\n"""
 @pytest.mark.skipif(not shutil.which("getdp"), reason="needs getdp")
 def test_getdp_computes_the_same_values(tmp_path):
     texts = [*BRANCHES, "-x^2 - 2^(-y) + (1/3)*tanh(x)", "-(x + 3)^(1/3)*atan(y)/cosh(y)", "erf(x) + tan(pi/2 - y - 3)"]
-    formulas = {f"f{n}": parse(text) for n, text in enumerate(texts)}
+    formulas = {f"f{n}": parse(text) for n, text in enumerate([*texts, "(3.7e-11*x + 1e-10)*(2.1e11 + y)"])}
     values = [f"{{ Name v{f}; Value {{ Local {{ [ {f}[] ]; In D; Jacobian J; }} }} }}" for f in formulas]
     prints = [f'Print[v{f}, OnPoint {{{x}, {y}, 0}}, Format Table, File >> "v"];' for f in formulas for x, y in POINTS]
     (tmp_path / "a.pro").write_text(source_code(formulas, 2, "getdp") + GETDP % ("\n".join(values), "\n".join(prints)))
