@@ -21,13 +21,13 @@ def is_pattern(name: str) -> bool:
     return any(sign in name for sign in "*?[")
 
 
-def last_match(folder: Path, pattern: str) -> Path | None:
-    """By the numbers in their names, which count the steps."""
+def last_match(folder: Path, pattern: str, old: Collection[Path] = ()) -> Path | None:
+    """By the numbers in their names, which count the steps. An `old` file is taken only if there is no other."""
 
     def natural(path: Path) -> list[tuple[str, float]]:
         return [(text, float(number or 0)) for text, number in re.findall(r"(\D*)(\d+(?:\.\d+)?|$)", str(path))]
 
-    return max(folder.glob(pattern), key=natural, default=None)
+    return max(folder.glob(pattern), key=lambda path: (path not in old, natural(path)), default=None)
 
 
 def files_in(folder: Path, fields: Collection[str], ignored: Collection[Path] = ()) -> Path | ByField:
@@ -35,10 +35,12 @@ def files_in(folder: Path, fields: Collection[str], ignored: Collection[Path] = 
     if holds_mesh(folder):
         return folder
     files = sorted(file for file in folder.iterdir() if file.is_file() and file not in ignored)
+    named = {
+        file.name.partition(".")[0]: file for kind in _KINDS[::-1] for file in files if file.suffix.lower() == kind
+    }
+    if len(fields) > 1 and named.keys() >= set(fields):
+        return ByField((name, named[name]) for name in fields)
     for kind in _KINDS:
-        found = {file.name.partition(".")[0]: file for file in files if file.suffix.lower() == kind}
-        if len(fields) > 1 and found.keys() >= set(fields):
-            return ByField((name, found[name]) for name in fields)
         alike = [file for file in files if file.suffix.lower() == kind]
         if len(alike) == 1:
             return alike[0]

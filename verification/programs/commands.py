@@ -19,6 +19,7 @@ from ...cases.values import CaseError
 from ...solver.exchange.openfoam import environment_for
 from ...solver.fem.solution import SolverError
 from ...solver.formats.mesh_files import files_of
+from ...solver.formats.vtk.openfoam_folders import case_folder, is_case_folder, time_folders
 from ...solver.meshes.mesh import Mesh
 from ...solver.processes import ProcessError, log_end, log_tail, run_process
 from ..outputs.finding import NoResultError, files_in, is_pattern, last_match
@@ -106,9 +107,13 @@ def _written(
     untouched = {file for file, stamp in inputs.items() if file.is_file() and file.stat().st_mtime_ns == stamp}
 
     def find(name: str) -> Path:
-        path = last_match(folder, name) if is_pattern(name) and not (folder / name).exists() else folder / name
+        path = folder / name
+        path = last_match(folder, name, untouched) if is_pattern(name) and not path.exists() else path
         if path is None or not path.exists():
-            raise SolverError(f"it did not write {name}")
+            new = sorted(own.name for own in folder.iterdir() if own.suffix == Path(name).suffix and own not in inputs)
+            raise SolverError(f"it did not write {name}" + (f", but {new[0]}" if new and Path(name).suffix else ""))
+        if is_case_folder(case_folder(path)) and (path.is_dir() or path.suffix == ".foam"):
+            _remove_old_times(case_folder(path), untouched)
         return path
 
     found = with_paths(output, find)
@@ -128,6 +133,14 @@ def _written(
         if max(file.stat().st_mtime for file in files) < start - _CLOCK_SLACK:
             raise SolverError(f"{path.name} is stale: it is older than this run")
     return found
+
+
+def _remove_old_times(case: Path, untouched: set[Path]) -> None:
+    """From the copy of a template. The last time is the one that is read."""
+    for folder in (own for parent in (case, *case.glob("processor*")) for own in time_folders(parent)):
+        files = [file for file in folder.rglob("*") if file.is_file()]
+        if float(folder.name) > 0 and files and untouched.issuperset(files):
+            shutil.rmtree(folder)
 
 
 def _refuse_missing(case: Case, arguments: list[str], folder: Path, log: Path) -> None:

@@ -31,6 +31,9 @@ def last_times(folder: Path) -> list[Path]:
     return [whole]
 
 
+def time_folders(folder: Path) -> list[Path]:
+    return [own for own in folder.iterdir() if own.is_dir() and _TIME.fullmatch(own.name)] if folder.is_dir() else []
+
+
 def _last_time(folder: Path) -> Path | None:
-    times = [own for own in folder.iterdir() if own.is_dir() and _TIME.fullmatch(own.name)] if folder.is_dir() else []
-    return max(times, key=lambda own: float(own.name), default=None)
+    return max(time_folders(folder), key=lambda own: float(own.name), default=None)

@@ -83,3 +83,16 @@ def test_cgns_as_gmsh_writes_it(tmp_path):
     subprocess.run([sys.executable, "-c", script], cwd=tmp_path, check=True, capture_output=True)
     mesh = read_mesh(tmp_path / "a.cgns")
     assert (mesh.cell_count, measures(mesh).volume) == (48, pytest.approx(1))
+
+
+def test_a_folder_may_hold_its_fields_in_different_formats(tmp_path):
+    for n in SIZES:
+        (folder := tmp_path / str(n)).mkdir()
+        x = np.linspace(0, 1, n + 1)
+        np.savetxt(folder / "T.csv", np.c_[x, np.exp(x) + x / n**2], delimiter=",")
+        np.savez(folder / "c.npz", x=x, c=np.sin(x) + x / n**2)
+    fields, solver = (
+        {"T": {"exact": "exp(x)"}, "c": {"exact": "sin(x)"}},
+        {"solutions": [str(tmp_path / str(n)) for n in SIZES]},
+    )
+    assert run(Case(fields=fields, study={"order": 2}, solver=solver)).status == "pass"

@@ -37,3 +37,11 @@ def test_a_wrong_number_in_a_deck_fails_and_is_named(tmp_path, case, file, name,
     assert study.status == "fail"
     named = {own.term: own.value for own in study.suspects}
     assert named.get(name) == pytest.approx(wrong, rel=0.03), study.message
+
+
+def test_an_old_time_in_an_openfoam_template_does_not_hide_the_new_one(tmp_path):
+    shutil.copytree(ROOT / "examples", tmp_path, dirs_exist_ok=True)
+    (old := tmp_path / "openfoam/taylor-green/99").mkdir()
+    (old / "U").write_text("of an earlier run")
+    (study,) = run(installed(tmp_path / "openfoam/taylor-green.toml"), h=[0.4], refine=False).studies
+    assert study.levels[0].errors["U.L2"] < 0.2

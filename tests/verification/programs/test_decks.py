@@ -102,3 +102,9 @@ def test_binary_files_are_kept_and_links_do_not_lead_back(tmp_path):
 def test_a_new_case_brings_its_deck(femverify, tmp_path, program, deck_file):
     assert femverify("new", "mine", "--like", program).returncode == 0
     assert (tmp_path / deck_file).exists() and "template" in (tmp_path / "mine.toml").read_text()
+
+
+def test_an_old_match_in_the_template_does_not_hide_the_new_one(deck, tmp_path):
+    (tmp_path / "job" / "step99").mkdir()
+    (tmp_path / "job" / "step99" / "u.csv").write_text("x,u\n0,0\n1,1\n")
+    assert run(deck("step1/u.csv", output="step*/u.csv")).status == "pass"
