@@ -67,7 +67,7 @@ def _computed(
     assert not isinstance(output, Reported)
     if is_met(*found) or not all(is_linear_by_default(study, output[name]) for name in quantity.fields):
         return found
-    at_points = {name: as_point_values(own) for name, own in output.items()}
+    at_points: Output = {name: as_point_values(own) for name, own in output.items()}
     summed = _Functional(study, quantity, at_points, given).values(dim)
     return summed if is_met(*summed) else found
 

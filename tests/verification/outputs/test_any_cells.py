@@ -12,6 +12,8 @@ from femverify.solver import generate_mesh, read_mesh
 from femverify.solver.exchange.writing import write_mesh
 from femverify.solver.meshes.geometry import measures
 from femverify.verification import run
+from femverify.verification.outputs.arrays.bare_grids import read_grids
+from femverify.verification.outputs.field_names import Wanted
 
 SIZES = (4, 8, 16)
 
@@ -96,3 +98,13 @@ def test_a_folder_may_hold_its_fields_in_different_formats(tmp_path):
         {"solutions": [str(tmp_path / str(n)) for n in SIZES]},
     )
     assert run(Case(fields=fields, study={"order": 2}, solver=solver)).status == "pass"
+
+
+@pytest.mark.parametrize("text", ["1.5 2\n3 4", "# u, v\n1.5, 2,\n3, 4,", "1,5;2\n3;4", '"1.5","2"\n"3","4"'])
+def test_a_grid_in_text_may_have_any_separator(file, text):
+    assert read_grids(file(text), [Wanted()], 2)[0].tolist() == [[[1.5, 2], [3, 4]]]
+
+
+def test_decimal_commas_between_spaces_are_not_taken_for_more_columns(file):
+    with pytest.raises(InputError, match="nothing but the values"):
+        read_grids(file("1,5 2,5\n3,5 4,5"), [Wanted()], 2)

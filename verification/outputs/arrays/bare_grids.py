@@ -49,10 +49,15 @@ def read_grids(path: Path, wanted: Collection[Wanted], dim: int) -> list[np.ndar
 
 
 def _matrix(path: Path) -> np.ndarray:
-    text = without_fortran_exponents(read_text(path, MAX_MESH_BYTES)).replace(",", " ")
+    """A comma is the decimal mark beside semicolons, and else the only separator."""
+    text = without_fortran_exponents(read_text(path, MAX_MESH_BYTES))
+    lines = [line for line in text.splitlines() if line.strip() and line.lstrip()[0] not in "#%"]
+    separator = next((own for own in ";," if lines and own in lines[0]), None)
+    lines = [line.replace(",", ".") if separator == ";" else line for line in lines]
     try:
         with warnings.catch_warnings(action="ignore"):
-            return np.loadtxt(text.splitlines(), comments=["#", "%"])
+            rows = [line.rstrip().removesuffix(separator or "") for line in lines]
+            return np.loadtxt(rows, comments=None, delimiter=separator, quotechar='"')
     except ValueError as error:
         raise InputError(f"{path}: with grid under [solver], it must hold nothing but the values: {error}") from None
 
