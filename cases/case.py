@@ -2,7 +2,7 @@
 
 import itertools
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from pathlib import Path
 from typing import Annotated, Any, Self
@@ -17,7 +17,6 @@ from .formulas.grammar import (
     GRADIENT,
     IDENTITY,
     IMAGINARY_UNIT,
-    NAME,
     NORMAL,
     RESERVED,
     START,
@@ -31,6 +30,8 @@ from .formulas.grammar import (
     summands_as_written,
     symbol,
 )
+from .formulas.hints import symbol_hint
+from .formulas.notation import NAME, declaring
 from .formulas.outside import as_formula
 from .sections import (
     DATA,
@@ -193,6 +194,17 @@ class Case(Table):
         """Of a field's key in the case file."""
         return place_of_key(field if self.fields else None, keys)
 
+    @model_validator(mode="wrap")
+    @classmethod
+    def _with_its_names(cls, data: Any, validated: Callable[[Any], Self]) -> Self:
+        tables = (
+            {str(key).lower(): own for key, own in data.items() if isinstance(own, Mapping)}
+            if isinstance(data, dict)
+            else {}
+        )
+        with declaring([*tables.get("parameters", ()), *tables.get("define", ())], tables.get("fields") or ["u"]):
+            return validated(data)
+
     @model_validator(mode="after")
     def _one_way_to_give_fields(self) -> Self:
         for key in _KEYS_OF_A_FIELD:
@@ -278,7 +290,7 @@ class Case(Table):
             known = self._symbols_allowed_at(place)
             if unknown := set(map(str, formula.free_symbols)) - {*known, IDENTITY, IMAGINARY_UNIT}:
                 name = min(unknown)
-                hint = _symbol_hint(name, known)
+                hint = symbol_hint(name, known, formula)
                 raise CaseError(place, f'unknown symbol "{name}", which is not under [parameters]; {hint}')
             if not self.time and "dt" in operators_in(formula):
                 raise CaseError(place, "dt(…) needs a table [time], with the end and the step")
@@ -386,18 +398,6 @@ def table_terms(case: Case, name: str) -> dict[str, Expr]:
         rate = applied("dt", u) if case.time.order == 1 else applied("dt", applied("dt", u))
         terms[spelt(rate)] = rate
     return terms
-
-
-def _symbol_hint(name: str, known: list[str]) -> str:
-    if name == "t":
-        return "a problem in time needs a table [time]"
-    if name == OUTWARD.name:
-        return "n is the outward normal only in an integral that is on a side"
-    if name == "j":
-        return "the imaginary unit is i"
-    if name == "e":
-        return "write exp(…)"
-    return suggestion(name, [*known, "pi"])
 
 
 def exact_formulas(case: Case) -> tuple[Expr, ...]:

@@ -29,12 +29,11 @@ def load_case(case: str | Path | Case) -> Case:
     if isinstance(case, Case):
         return case
     path = _file_of(case)
+    text = read_text(path, MAX_CASE_BYTES)
     try:
-        keys = tomllib.loads(read_text(path, MAX_CASE_BYTES))
+        keys = tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
-        raise InputError(f"{path}: not valid TOML: {error}. Formulas and fractions need quotes.") from None
-    except InputError:
-        raise
+        raise InputError(f"{path}: not valid TOML: {error}. {_toml_hint(text, error)}") from None
     except ValueError:
         raise InputError(f"{path}: not valid TOML: a number has too many digits") from None
     except RecursionError:
@@ -43,6 +42,15 @@ def load_case(case: str | Path | Case) -> Case:
         if reserved := {"name", "file"} & set(map(str.lower, keys)):
             raise CaseError((reserved.pop(),), "unknown key; a case's name is the stem of its file")
         return Case(**keys, name=path.stem, file=path.absolute())
+
+
+def _toml_hint(text: str, error: Exception) -> str:
+    """TOML takes only straight quotes, and a name in Greek only within them."""
+    place, lines = re.search(r"at line (\d+)", str(error)), text.split("\n")
+    line = lines[int(place[1]) - 1 if place else -1].strip()
+    plain = re.sub(r"^(\w+)(?= *=)", lambda key: key[0] if key[0].isascii() else f'"{key[0]}"', line)
+    plain = re.sub("[“”„‘’]", '"', plain)
+    return f"Write: {plain}" if plain != line else "Formulas and fractions need quotes."
 
 
 def _file_of(case: str | Path) -> Path:

@@ -5,6 +5,7 @@ product   = signed (("*" | "/") signed)*
 signed    = ("+" | "-") signed | indexed (("^" | "**") signed)?
 indexed   = atom ("[" digits "]")*
 atom      = number | name | (function | operator) "(" sum ("," sum)* ")" | "(" sum ")" | "[" sum ("," sum)* "]"
+          | ("√" | "∇" | "∇·" | "∇×" | "∇²") atom
           | "where" "(" sum ("<" | "<=" | ">" | ">=") sum "," sum "," sum ")"
 
 An operator, a vector or a component stays in the expression as a function without meaning. `tensors.py` works it out
@@ -14,7 +15,8 @@ once the dimension is known.
 import difflib
 import math
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
+from contextlib import suppress
 from fractions import Fraction
 from functools import partial
 from typing import Any, NoReturn, TypeAlias, cast
@@ -25,6 +27,7 @@ from sympy.printing.precedence import PRECEDENCE
 from sympy.printing.str import StrPrinter
 
 from ..errors import InputError, suggestion
+from .notation import ALIASES, NAME, NUMBER, PREFIXES, plainly, tokens_of
 
 Expr: TypeAlias = Any
 """A SymPy expression."""
@@ -107,17 +110,12 @@ def operators_in(expression: Expr) -> set[str]:
 
 RESERVED = {*FUNCTIONS, "pi", *map(str, VARIABLES)}
 _COMPARISONS = {"<": sympy.Lt, "<=": sympy.Le, ">": sympy.Gt, ">=": sympy.Ge}
-_NUMBER = re.compile(r"([0-9]+\.?[0-9]*|\.[0-9]+)(?:[eEdD]([+-]?[0-9]+))?")
-NAME = re.compile(r"[^\W\d]\w*")
-_TOKEN = re.compile(rf"{_NUMBER.pattern}|{NAME.pattern}|\*\*|[<>]=|\S")
-_TYPOGRAPHY = str.maketrans("−–×·", "--**")
 
 
 class _Parser:
     def __init__(self, text: str) -> None:
         self.text = text
-        self.tokens = [(m.group(), m.start()) for m in _TOKEN.finditer(text.translate(_TYPOGRAPHY))]
-        self.tokens.append(("", len(text)))
+        self.tokens = [*tokens_of(text), ("", len(text))]
         self.position = 0
         self.depth = 0
         self.products: list[tuple[Expr, str]] = []
@@ -163,15 +161,21 @@ class _Parser:
     def product(self) -> Expr:
         start = self.tokens[self.position][1]
         factors = [self.signed()]
-        while self.token in ("*", "/"):
-            factors.append(self.signed() if self.take() == "*" else 1 / self.signed())
+        sign = "*"
+        # A factor may stand right before ∇, unless it is a divisor: 1/k∇u could be read in two ways.
+        while self.token in ("*", "/") or (self.token.startswith("∇") and sign == "*"):
+            sign = self.take() if self.token in ("*", "/") else "*"
+            factors.append(self.signed() if sign == "*" else 1 / self.signed())
         self.products.append((sympy.Mul(*factors), self.text[start : self.tokens[self.position][1]]))
         return self.products[-1][0]
 
-    def signed(self) -> Expr:
+    def deepen(self) -> None:
         self.depth += 1
         if self.depth > MAX_NESTING:
             self.refuse(f"nested deeper than the limit of {MAX_NESTING}")
+
+    def signed(self) -> Expr:
+        self.deepen()
         start = self.position
         if self.token in ("+", "-"):
             value = self.signed() if self.take() == "+" else -self.signed()
@@ -218,7 +222,7 @@ class _Parser:
         if not self.token:
             self.refuse("the formula ends too early")
         token = self.take()
-        if number := _NUMBER.fullmatch(token):
+        if number := NUMBER.fullmatch(token):
             mantissa, power_of_ten = number[1], number[2] or "0"
             if len(token) > _MAX_NUMBER_LENGTH or abs(int(power_of_ten)) > _MAX_POWER_OF_TEN:
                 self.refuse("this number is beyond the range of double precision", start)
@@ -229,6 +233,8 @@ class _Parser:
             return value
         if token == "[":
             return applied(VECTOR, self.sum(), *self.more_sums("]"))
+        if token in PREFIXES:
+            return self.prefixed(token, start)
         if not NAME.fullmatch(token):
             self.refuse(f'unexpected "{token}"', start)
         if token.lower() in ("pi", "π"):
@@ -239,8 +245,19 @@ class _Parser:
             self.refuse(f"{token} is a function; write {token}(…)", start)
         return symbol(token)
 
+    def prefixed(self, sign: str, start: int) -> Expr:
+        self.deepen()
+        operand, name = self.atom(), PREFIXES[sign]
+        self.depth -= 1
+        if self.token in ("^", "**", "["):
+            self.refuse(f"what {sign} applies to is not clear; write {name}(…)", start)
+        return sympy.sqrt(operand) if name == "sqrt" else applied(name, operand)
+
     def call(self, name: str, start: int) -> Expr:
-        if name.lower() in FUNCTIONS:
+        name = ALIASES.get(name.lower(), name)
+        if name.lower() in ("pow", "power"):
+            count, function = 2, partial(self.power, start=start)
+        elif name.lower() in FUNCTIONS:
             count, function = FUNCTIONS[name.lower()]
         elif name.lower() in OPERATORS:
             count, function = OPERATORS[name.lower()], partial(applied, name.lower())
@@ -368,6 +385,24 @@ def parse(text: str) -> Expr:
     """The expression that `text` spells. Every name but `pi` and the functions becomes a real symbol."""
     if len(text) > MAX_LENGTH:
         raise InputError(f"the formula has {len(text)} characters; the limit is {MAX_LENGTH}")
+    try:
+        return _parsed(text)
+    except InputError as error:
+        if meant := rewritten(text):
+            raise InputError(f'{str(error).rpartition(";")[0] or error}; write "{meant}"') from None
+        raise
+
+
+def rewritten(text: str, known: Collection[str] = ()) -> str:
+    """The formula as it should be written, if it is in a notation that is known and not taken."""
+    with suppress(InputError):
+        if (meant := plainly(text, known)) != text:
+            _parsed(meant)
+            return meant
+    return ""
+
+
+def _parsed(text: str) -> Expr:
     parser = _Parser(text)
     try:
         value = with_branches(parser.sum())
