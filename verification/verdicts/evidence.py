@@ -102,7 +102,7 @@ class Evidence:
     @cached_property
     def is_rising(self) -> bool:
         """Whether the last rate has closed in on the order. One that only recovers from a bad step has not."""
-        if self.rates[-1] <= 0:
+        if self.rates[-1] <= 0 or self.errors[-1] >= self.errors[self.window]:
             return False
         gaps = self.shortfalls
         earlier = gaps[min(self.short_from, len(gaps) - 2) : -1]
