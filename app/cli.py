@@ -263,11 +263,11 @@ def check(
     x: options.X = None,
     x_kind: options.XKind = None,
     dim: options.TableDim = None,
-    ratio: Annotated[float | None, typer.Option(metavar="R", help="With no sizes: each row refines by R.")] = None,
+    ratio: options.Ratio = None,
     reference_ratio: Annotated[
         float | None, typer.Option(metavar="R", help="The errors are against a solution R times finer than the last.")
     ] = None,
-    by: Annotated[str | None, typer.Option(metavar="COLUMN", help="A study for each value in it.")] = None,
+    by: options.By = None,
     pattern: options.Pattern = None,
     block: options.Block = None,
     floor: options.Floor = None,
@@ -277,8 +277,13 @@ def check(
     as_json: options.Json = False,
     formats: options.Formats = None,
     out: Annotated[Path | None, typer.Option(metavar="DIR", help="Write reports into this folder.")] = None,
+    sizes: options.TableSizes = None,
+    rows: options.Rows = None,
+    show: options.Show = False,
 ) -> None:
     """Judge the table of errors that any solver printed. A column is a heading or a position from 1."""
+    if show:
+        _show(table, pattern)
     if out or formats:
         set_aside(out or options.DEFAULT_OUT, [Path(table)])
 
@@ -300,6 +305,8 @@ def check(
         scale=scale,
         precision=options.precision(precision),
         tolerance=tolerance,
+        sizes=options.split([sizes] if sizes else None),
+        rows=rows,
     )
     if out or formats:
         write_reports(results, out or options.DEFAULT_OUT, formats)
@@ -313,7 +320,7 @@ def check(
 
 @app.command()
 def extrapolate(
-    value: Annotated[str, typer.Option(metavar="COLUMN", help="The column of the quantity.")],
+    value: Annotated[str, typer.Option(metavar="COLUMN", help="The column of the quantity.")] = "",
     table: options.Table = "-",
     x: options.X = None,
     x_kind: options.XKind = None,
@@ -323,13 +330,35 @@ def extrapolate(
     as_json: options.Json = False,
     order: Annotated[float | None, typer.Option(help="The order that theory expects, for a verdict.")] = None,
     exact: Annotated[float | None, typer.Option(help="The exact value, if it is known.")] = None,
+    ratio: options.Ratio = None,
+    by: options.By = None,
+    sizes: options.TableSizes = None,
+    rows: options.Rows = None,
+    show: options.Show = False,
 ) -> None:
     """Estimate the limit of a quantity. Exits 1 if it diverges, and with --order as `run` does."""
+    if show:
+        _show(table, pattern)
+    if not value:
+        raise InputError("--value: give the column of the quantity")
+
     from ..reports.terminal import format_facts
     from ..verification import extrapolate_table
 
     result = extrapolate_table(
-        table, value, x=x, x_kind=x_kind, dim=dim, pattern=pattern, block=block, order=order, exact=exact
+        table,
+        value,
+        x=x,
+        x_kind=x_kind,
+        dim=dim,
+        pattern=pattern,
+        block=block,
+        order=order,
+        exact=exact,
+        ratio=ratio,
+        by=by,
+        sizes=options.split([sizes] if sizes else None),
+        rows=rows,
     )
     facts, verdict = result.model_dump(exclude={"verdict"}), result.verdict
     if as_json:
@@ -341,6 +370,14 @@ def extrapolate(
     if verdict:
         raise typer.Exit(verdict.status.exit_code)
     raise typer.Exit(_EXIT_FAIL if result.behaviour == "divergent" else 0)
+
+
+def _show(table: str, pattern: str | None) -> None:
+    from ..reports.tables import printable
+    from ..verification.tables.ways import show_tables
+
+    print(printable(show_tables(table, pattern)))
+    raise typer.Exit
 
 
 @app.command()

@@ -1,8 +1,9 @@
 """Judging the table of errors that any solver printed."""
 
+import itertools
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -15,9 +16,9 @@ from ..verdicts.exponential import causes_in_degree, judge_in_degree
 from ..verdicts.floors import Floor, Precision
 from ..verdicts.judge import Verdict, floors_of, judge, judge_numbers, verdict_of
 from ..verdicts.reference import unbiased
-from .choosing import read_series
 from .series import Request, Series
 from .table import is_position, words
+from .ways import read_series
 
 _MAXIMUM_NORM = {"l", "inf", "linf", "max", "maximum", "norm", "norms", "error", "errors"}
 
@@ -38,6 +39,8 @@ def check(
     scale: float | None = None,
     precision: Precision | None = None,
     reference_ratio: float | None = None,
+    sizes: Sequence[float | str] | None = None,
+    rows: str | None = None,
 ) -> Results:
     """Judges the columns named in `expected`, by heading or by position from 1, in a file ("-": standard input).
 
@@ -48,44 +51,57 @@ def check(
         raise InputError("--reference-ratio is the factor, above 1, by which the reference's h is below the last row's")
     if not expected:
         raise InputError("--expect: give a column and its order, as in --expect L2=2")
-    if ratio is not None and (x or not 1 < ratio < math.inf):
-        raise InputError("--ratio is the factor, above 1, by which each row refines the one before; it replaces --x")
     asked = {str(name): order for name, order in expected.items()}
-    found, notes = read_series(table, pattern, Request(list(asked), "--expect", x, x_kind, dim, ratio, by, block))
+    request = Request(list(asked), "--expect", x, x_kind, dim, ratio, by, block, sizes, rows)
+    found, notes = read_series(table, pattern, request)
     case = "stdin" if str(table) == "-" else Path(table).stem
     studies = []
     for series in found:
         norms = _norms(series, asked)
         errors = {norm: series.values[name] for norm, name in norms.items()}
         orders = {norm: asked[name] for norm, name in norms.items()}
-        sizes = series.sizes
-        unstructured = False if sizes and sizes.in_time else None
+        column = series.sizes
+        unstructured = False if (column.in_time if column else x_kind == "dt") else None
         try:
             floors = floors_of(errors, orders, floor, scale, precision)
-            if sizes and sizes.kind == "p":
+            if str(x_kind).lower() == "p" and not ratio:
                 study = _in_degree(case, series.h, errors, floors)
             else:
-                judged = {norm: unbiased(series.h, own, reference_ratio) for norm, own in errors.items()}
-                verdict = judge_numbers(series.h, judged, orders, floors, tolerance, unstructured)
+                judged = {norm: unbiased(series.h[: len(own)], own, reference_ratio) for norm, own in errors.items()}
+                verdict = _each_on_its_levels(series.h, judged, orders, floors, tolerance, unstructured)
                 study = _study(case, series.h, judged, verdict)
         except InputError as error:
             raise InputError(f"{series.table.place}: {error}") from None
-        taken = [f"{sizes}" if sizes else f"the rows as refined by {ratio:g} each"]
+        taken = [series.sizes_taken(request)]
         taken += [f"{series.columns[name]} as {norm}" for norm, name in norms.items()]
         study.notes = [f"Took {'; '.join(taken)}.", *series.notes, *notes]
         if reference_ratio:
             _note_reference(study, series.h, errors, reference_ratio)
         study.parameters, study.dim = series.parameters, dim
-        if sizes and sizes.kind in ("cells", "dofs"):
-            for level, count in zip(study.levels, sorted(sizes.values[n] for n in series.rows), strict=True):
-                setattr(level, sizes.kind, round(count))
+        if column and column.kind in ("cells", "dofs"):
+            for level, count in zip(study.levels, sorted(column.values[n] for n in series.rows), strict=True):
+                setattr(level, column.kind, round(count))
         studies.append(study)
     return recorded(studies)
+
+
+def _each_on_its_levels(
+    h: list[float], errors: Mapping[str, Any], expected: Mapping[str, float], *options: Any
+) -> Verdict:
+    """A column may end early."""
+    orders = {}
+    for count in set(map(len, errors.values())):
+        own = {norm: order for norm, order in expected.items() if len(errors[norm]) == count}
+        for norm, order in judge_numbers(h[:count], errors, own, *options).orders.items():
+            orders[norm] = order.model_copy(update={"rates": order.rates and order.rates + [None] * (len(h) - count)})
+    return verdict_of({norm: orders[norm] for norm in expected})
 
 
 def _in_degree(
     name: str, h: list[float], errors: Mapping[str, list[float]], floors: Mapping[str, Floor]
 ) -> StudyResult:
+    if any(len(own) < len(h) for own in errors.values()):
+        raise InputError("a column ends early; choose the rows that it has with --rows")
     rows = sorted(range(len(h)), key=lambda row: -h[row])
     degrees = [round(1 / h[row] - 1) for row in rows]
     orders = {norm: judge_in_degree(degrees, [own[row] for row in rows], floors[norm]) for norm, own in errors.items()}
@@ -98,7 +114,7 @@ def _in_degree(
 
 def _note_reference(study: StudyResult, h: list[float], errors: Mapping[str, list[float]], ratio: float) -> None:
     for level in study.levels:
-        level.biased_errors = {norm: own[h.index(level.h)] for norm, own in errors.items()}
+        level.biased_errors = {norm: own[n] for norm, own in errors.items() if (n := h.index(level.h)) < len(own)}
     study.notes.append(
         f"The errors were measured against a solution {ratio:g} times finer than the last row, and its own error has "
         "been taken out of them. That shows convergence, not convergence to the right answer."
@@ -130,6 +146,6 @@ def study_of_numbers(
 
 
 def _study(name: str, h: Any, errors: Mapping[str, Any], verdict: Verdict) -> StudyResult:
-    rows = zip(h, *(errors[norm] for norm in verdict.orders), strict=True)
+    rows = itertools.zip_longest(h, *(errors[norm] for norm in verdict.orders))
     levels = [Level(h=size, errors=dict(zip(verdict.orders, row, strict=True))) for size, *row in rows]
     return StudyResult(case=name, levels=sorted(levels, key=lambda level: -level.h), **vars(verdict))

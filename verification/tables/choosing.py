@@ -6,13 +6,13 @@ import math
 import re
 from collections import defaultdict
 from collections.abc import Sequence
-from pathlib import Path
 
 from ...cases.errors import InputError
 from .markup import FRAME, Line
-from .reading import Readings, read_file
+from .rates import rates_of
+from .reading import Readings
 from .series import Request, Series, series_of
-from .table import Column, FlagError, Table, is_position, listing, words
+from .table import Column, FlagError, Table, Way, is_position, listing, words
 
 _TIMINGS = {"cpu", "timing", "timings", "timer", "runtime", "wallclock", "elapsed", "seconds"}
 _BESIDE_TIMINGS = {"time", "times", "wall", "clock", "total", "in", "s", "ms", "sec", "table", "results", "summary"}
@@ -28,18 +28,7 @@ Choice = tuple[Table, dict[str, Column]]
 """A table, and those of the columns asked for that it has."""
 
 
-def read_series(source: str | Path, pattern: str | None, request: Request) -> tuple[list[Series], list[str]]:
-    """The studies in a file, and notes on what was passed over."""
-    readings = read_file(source, pattern)
-    try:
-        return _series(readings, request), readings.notes
-    except FlagError:
-        raise
-    except InputError as error:
-        raise InputError(f"{error}; if the file is right as it is, say what to read with --pattern") from None
-
-
-def _series(readings: Readings, request: Request) -> list[Series]:
+def chosen_series(readings: Readings, request: Request) -> list[Series]:
     choices = _choices(readings, request)
     found: list[Series] = []
     refusals: list[tuple[int, InputError]] = []
@@ -62,10 +51,12 @@ def _series(readings: Readings, request: Request) -> list[Series]:
         if start < found[0].lines[0]:  # it would shift the numbers of the blocks
             raise error
         if request.block is None:
-            raise FlagError(f"{error}; --block 1 reads the table at line {found[0].lines[0]} alone")
+            raise FlagError(str(error), *getattr(error, "ways", ()), *blocks(found))
     if any(map(is_position, request.names)) and len({id(series.table) for series in found}) > 1:
         cause = "a position could mean a column of several tables"
-        raise FlagError(f"{readings.place}: {request.flag}: {cause}; {block_list(found)}")
+        raise FlagError(f"{readings.place}: {request.flag}: {cause}", *blocks(found))
+    if request.flag == "--value" and len(found) > 1:
+        raise FlagError(f'{readings.place}: there are {len(found)} series of "{request.names[0]}"', *blocks(found))
     chosen = {id(table) for table, _ in choices}
     if others := [str(table.start) for table in readings.tables if id(table) not in chosen and _is_headed(table)]:
         readings.notes.append(f"Passed over the table at line {listing(others)}: it has no column that was asked for.")
@@ -77,7 +68,7 @@ def _refuse_doubtful(readings: Readings, found: Sequence[Series]) -> None:
     for series in found:
         if series.doubt:
             cause = f"this table may hold {series.doubt} or errors"
-            raise FlagError(f"{readings.place}, line {series.lines[0]}: {cause}; {block_list(found)}")
+            raise FlagError(f"{readings.place}, line {series.lines[0]}: {cause}", *blocks(found))
     tables = {id(series.table): series.table for series in found if not series.table.is_log}
     headers = {"".join(word for column in table.columns for word in column.words) for table in tables.values()}
     headers.discard("")
@@ -93,19 +84,19 @@ def _refuse_doubtful(readings: Readings, found: Sequence[Series]) -> None:
         elif line.number in rows or line.is_numeric:
             waiting = None
     if waiting:
-        raise FlagError(f"{readings.place}, line {waiting.number}: this header has no rows; {block_list(found)}")
+        raise FlagError(f"{readings.place}, line {waiting.number}: this header has no rows", *blocks(found))
 
 
-def block_list(found: Sequence[Series]) -> str:
-    return "choose with " + listing([f"--block {n} (line {series.lines[0]})" for n, series in enumerate(found, 1)])
+def blocks(found: Sequence[Series]) -> list[Way]:
+    return [{"block": n + 1} for n in range(len(found))]
 
 
 def _block(found: Sequence[Series], request: Request, place: str) -> Series:
     if not request.block or not 1 <= request.block <= len(found):
-        raise FlagError(f"{place}: there is no block {request.block}; {block_list(found)}")
+        raise FlagError(f"{place}: there is no block {request.block}", *blocks(found))
     series = found[request.block - 1]
     if missing := [name for name in request.names if name not in series.values]:
-        raise FlagError(f'{place}: --block {request.block} has no column "{missing[0]}"; {block_list(found)}')
+        raise FlagError(f'{place}: --block {request.block} has no column "{missing[0]}"', *blocks(found))
     return series
 
 
@@ -224,7 +215,7 @@ def _refuse_rival_log(readings: Readings, request: Request, found: Sequence[Seri
         is_other_run = not all(any(_agree(a.values[name], b.values[name]) for b in remaining) for a in in_log)
         if is_other_run and not set(rivals[0].lines) <= {line for series in in_tables for line in series.lines}:
             places = f"the table at line {in_tables[0].lines[0]} and the log from line {rivals[0].lines[0]}"
-            raise FlagError(f'{readings.place}: {places} give other values of "{name}"; choose with --pattern')
+            raise InputError(f'{readings.place}: {places} give other values of "{name}"')
 
 
 def _without_asides(found: list[Series], readings: Readings) -> list[Series]:
@@ -269,7 +260,7 @@ def _is_titled_timings(series: Series) -> bool:
 def _grows(series: Series) -> bool:
     """Times do, from the coarsest level to the finest."""
     coarsest, finest = series.h.index(max(series.h)), series.h.index(min(series.h))
-    return all(values[finest] > values[coarsest] for values in series.values.values())
+    return all(len(values) == len(series.h) and values[finest] > values[coarsest] for values in series.values.values())
 
 
 def _is_marked_as_rates(series: Series, earlier: Series) -> bool:
@@ -290,9 +281,7 @@ def _gives_rates(series: Series, earlier: Series) -> bool:
         errors = earlier.values.get(name, [])
         if len(errors) < 2 or not all(0 < error < math.inf for error in errors):
             return False
-        falls = [math.log(a) - math.log(b) for a, b in itertools.pairwise(errors)]
-        steps = [math.log(a) - math.log(b) for a, b in itertools.pairwise(earlier.h)]
-        rates = [fall / step if step else math.nan for fall, step in zip(falls, steps, strict=True)]
+        rates = rates_of(earlier.h, errors)
         quotients = [a / b for a, b in itertools.pairwise(errors)]
         printed = values[1:] if len(values) == len(errors) else values
         is_rate = _agree(printed, rates, gap=_SAME_RATE) or _agree(printed, quotients, gap=_SAME_RATE)

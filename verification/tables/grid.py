@@ -16,6 +16,7 @@ _SUMMARIES = _RATES | {"mean", "average", "avg", "fit", "expected", "theory", "t
 _PREFIXES = {"n", "no", "nr", "num", "mesh", "grid", "time", "max", "rel", "abs", "relative", "absolute", "conv", "cpu"}
 _TYPE = re.compile(r"(?:u?int|float|string|[iuf])\d+\??|<[a-z]{3,4}>|str|string|any|bool|double|float|int|object", re.I)
 _SUFFIXES = {"error", "err", "norm", "rate", "order", "size", "step", "seminorm"}
+_MOST_GAPS = 8
 HEADER_LINES = 4
 """The header is sought in so many lines above the data; what lies higher is taken for a title or a log."""
 _START, _END = 0, 1
@@ -206,7 +207,8 @@ def _phrases(row: Row, join: str) -> list[tuple[str, Span]]:
     for word, (start, end) in zip(row.cells, row.spans or [], strict=True):
         if phrases:
             before, (before_start, before_end) = phrases[-1]
-            joins = join == "always" or (join != "never" and _is_suffix(word, before))
+            is_open = before.count("(") > before.count(")")
+            joins = join == "always" or (join != "never" and (is_open or _is_suffix(word, before)))
             if join == "affix" and before.lower().rstrip(".") in _PREFIXES:
                 joins = True
             if joins and start - before_end == 1:
@@ -249,7 +251,19 @@ def _by_count(row: Row, texts: list[list[str]], spans: list[Span] | None) -> lis
             if len(phrases) == len(columns):
                 named = dict(zip(columns, (text for text, _ in phrases), strict=True))
                 return [named.get(n, "") for n in range(len(texts))]
-    return None
+    return _in_every_split([text for text, _ in _phrases(row, "suffix")], len(texts))
+
+
+def _in_every_split(phrases: list[str], count: int) -> list[str] | None:
+    """A word such as "mesh" or "max" may be a heading or begin one. A column is headed only if that is not in doubt."""
+    gaps = [n for n, text in enumerate(phrases[:-1]) if text.lower().rstrip(".") in _PREFIXES]
+    if not 0 < len(phrases) - count < len(gaps) <= _MOST_GAPS:
+        return None
+    splits = [
+        "".join(text + (" " if n in joined else "\n") for n, text in enumerate(phrases)).splitlines()
+        for joined in itertools.combinations(gaps, len(phrases) - count)
+    ]
+    return [own[0] if len(set(own)) == 1 else "" for own in zip(*splits, strict=True)]
 
 
 def _delimited_headings(row: Row, texts: list[list[str]]) -> list[str] | None:

@@ -24,7 +24,7 @@ _OPEN_LIST = re.compile(rf"[=:]\s*(?:(?:array\()?(\[)[^\[\]=:]*|{_ITEM}(?:, *{_I
 _NORM = re.compile(r"\b[LH][_^-]?(?:\d|inf)\b", re.IGNORECASE)
 _RATE = re.compile(r"-?(?:[1-9]\.\d{1,4}|0\.\d{1,3}|nan|inf)", re.IGNORECASE)
 # A key starts after the last separator or number, which drops the prefix of a log line.
-_BEFORE_NAMES = re.compile(r"[;:{]|\](?!$)|\s\|\s|\s{3}|(?:^|(?<!\b[LH])\s)[\d.-]+,?\s")
+_BEFORE_NAMES = re.compile(r";(?![^()]*\))|[:{]|\](?!$)|\s\|\s|\s{3}|(?:^|(?<!\b[LH])\s)[\d.-]+,?\s")
 _BEFORE_KEY = re.compile(r",(?![^()]*\))")
 _REMARK = re.compile(r"(.*\S) +([(\[].*)")
 _NOT_FINITE = re.compile(r"\b(?:nan|inf(?:inity)?)\b|\*{3,}", re.IGNORECASE)
@@ -89,12 +89,18 @@ def _assignments(line: Line) -> Iterator[Assignment]:
                 yield Assignment(line, key, values[:1])
             else:
                 yield Assignment(line, key, values)
-        elif found := _ASSIGNMENT.match(line.text, sign.start()):
+        elif found := _ASSIGNMENT.match(line.text, _after_arithmetic(line.text, sign.start())):
             value = found[1] or ""
             stated = is_number(value) or (sign[0] == "=" and bool(value))
             yield Assignment(line, key, [value], stated)
             if stated:
                 end = found.end()
+
+
+def _after_arithmetic(text: str, start: int) -> int:
+    """In "error = 14.7/14.3 - 1 = 3%", the value is behind the second sign."""
+    found = re.match(r"= *\(?[\d.]+ *[-+*/][-+*/()\d. eE]{1,200}=", text[start:])
+    return start + found.end() - 1 if found else start
 
 
 def _list_at(text: str, start: int, slash_separates: bool) -> tuple[list[str], int] | None:

@@ -19,6 +19,7 @@ _QUOTE = re.compile(r"^(?: {0,3}>(?= |>|$))+")
 _EMPHASIS = re.compile(r"</?(?:strong|em|pre|code|span|b|i|tt)(?: [^<>]*)?>")
 _ANY_SEPARATOR = re.compile(r"[\s;&|│┃║┆\"'*`$\[\]]+|,(?=\D)|,(?=\d+[.,/])|,$|(?<=[^\d,]),|,(?=\d+[eE])")
 NUMERAL = re.compile(r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eEdD][+-]?\d+)?")
+_VARIABLES = re.compile(r'^[ \t]*(?:[Vv]ariables *=(?= *")|VARIABLES *=)', re.MULTILINE)
 _WIDEST_SPAN = 99
 
 
@@ -73,7 +74,26 @@ def plain_lines(text: str) -> list[Line]:
         return cleaned(_html_lines(text))
     if "&" in text and ("\\\\" in text or "\\begin" in text):
         return cleaned(_latex_lines(text))
+    if _VARIABLES.search(text):
+        return cleaned(_tecplot_lines(text))
     return cleaned(enumerate(text.split("\n"), 1))
+
+
+def _tecplot_lines(text: str) -> Iterator[tuple[int, str]]:
+    """The header comes once, and holds for each zone."""
+    names: list[str] = []
+    is_headed = False
+    for number, line in enumerate(text.split("\n"), 1):
+        if (found := _VARIABLES.match(line)) or line.lstrip().startswith('"'):
+            words = re.findall(r'"([^"]*)"|([^\s,]+)', line[found.end() :] if found else line)
+            names, is_headed = [*([] if found else names), *map("".join, words)], False
+        elif names and Line(number, line).starts_with_number:
+            yield from [] if is_headed else [(number - 1, framed(names))]
+            yield number, framed(line.replace(",", " ").split())
+            is_headed = True
+        elif re.match(r"\s*zone\b", line, re.IGNORECASE):
+            yield number, " ".join(re.findall('"([^"]*)"', line)[:1])
+            is_headed = False
 
 
 def cleaned(numbered: Iterable[tuple[int, str]]) -> list[Line]:
@@ -198,7 +218,7 @@ def without_latex(cell: str) -> str:
 def _latex_lines(text: str) -> Iterator[tuple[int, str]]:
     text = re.sub(r"(?<!\\)%.*", "", text)
     text = re.sub(r"\\caption(.*)", r"\\\\\1\\\\", text)
-    layout = r"\\(?:(?:begin|end|label).*|centering|hline|(?:top|mid|bottom)rule|"
+    layout = r"\\(?:(?:begin|end|label).*|centering|hline|(?:top|mid|bottom)rule(?:\[[^\]]*\])?|"
     text = re.sub(layout + r"c(?:line|midrule)(?:\(\w*\))?\{[\d-]*\})", _keep_cells, text)
     number = 1
     for piece in text.split("\\\\"):

@@ -14,6 +14,7 @@ _GROUPED = re.compile(r"[+-]?[1-9][0-9]{0,2}(?:([.,])[0-9]{3})(?:\1[0-9]{3})*")
 _FRACTION = re.compile(rf"({_DIGITS}) ?/ ?({_DIGITS})")
 _POWER = re.compile(r"([0-9]+)(?:\^|\*\*)\(?([+-]?[0-9]+)\)?")
 GRID = re.compile(r"([0-9]+)(?: ?[x×] ?[0-9]+){1,2}")
+_SPACED_GRID = re.compile(r"(?<![\w.,])[0-9]{1,9}(?: {1,3}[x×] {1,3}[0-9]{1,9}){1,2}(?![\w.])")
 _NOT_FINITE = re.compile(
     r"[+-]?(nan(?:\(\w*\))?|inf(?:inity)?|∞|1\.#(?:inf|ind|qnan)\d*|\*{3,}|#(?:num!|div/0!))", re.I
 )
@@ -31,9 +32,15 @@ _TIMES_TEN = re.compile(r"(?<=[0-9]) ?[x×·*] ?10(?:\^\(?([+-]?[0-9]+)\)?|([⁻
 
 
 def plain_exponents(text: str) -> str:
-    """1.2 × 10⁻³, 1.2(-3) and np.float64(1.2e-3) as 1.2e-3"""
+    """1.2 × 10⁻³, 1.2(-3) and np.float64(1.2e-3) as 1.2e-3; and 9 x 9 as one word, of the same width."""
     text = _BRACKETED_EXPONENT.sub(r"\1e\2", _NUMPY.sub(r"\1", text))
-    return _TIMES_TEN.sub(lambda found: f"e{found[1] or found[2].translate(_SUPERSCRIPTS)}", text)
+    text = _TIMES_TEN.sub(lambda found: f"e{found[1] or found[2].translate(_SUPERSCRIPTS)}", text)
+    return _SPACED_GRID.sub(lambda found: found[0].replace(" ", "").rjust(len(found[0])), text)
+
+
+def power_in(text: str) -> int | None:
+    found = _POWER.fullmatch(_bare(text))
+    return int(found[2]) if found else None
 
 
 def split_unit(text: str) -> tuple[str, str]:
@@ -54,6 +61,8 @@ def may_be_negative(text: str) -> bool:
 def _bare(text: str) -> str:
     """Without a unit, spaces between thousands, a rate in brackets behind it, or brackets around it."""
     text, _ = split_unit(text)
+    if text[-1:] in ("²", "³"):
+        return f"{text[:-1]}^{text[-1].translate(_SUPERSCRIPTS)}"
     if _SPACED.fullmatch(text):
         return re.sub("[ '’]", "", text)
     if not text.endswith(")"):

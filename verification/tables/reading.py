@@ -43,8 +43,21 @@ class Readings:
     unread: list[tuple[Block, InputError]] = field(default_factory=list)
 
 
-def read_file(source: str | Path, pattern: str | None = None) -> Readings:
-    """Reads a file, or standard input for "-"."""
+def read_file(source: str | Path, pattern: str | None = None, rows: str | None = None) -> Readings:
+    """Reads a file, or standard input for "-". Of each table, only the `rows` are kept."""
+    whole = _read_whole(source, pattern)
+    if rows is None:
+        return whole
+    tables, turned = ([kept for own in each if (kept := own.with_rows(rows))] for each in (whole.tables, whole.turned))
+    log, pairs = (own and own.with_rows(rows) for own in (whole.log, whole.pairs))
+    if not (tables or turned or log or pairs or whole.unread):
+        raise InputError(f"{whole.place}: --rows {rows} leaves no row")
+    return replace(
+        whole, notes=[*whole.notes, f"Read the rows {rows} alone."], tables=tables, turned=turned, log=log, pairs=pairs
+    )
+
+
+def _read_whole(source: str | Path, pattern: str | None) -> Readings:
     if str(source) == "-":
         data, place = sys.stdin.buffer.read(MAX_TABLE_BYTES + 1), "standard input"
         if len(data) > MAX_TABLE_BYTES:
@@ -120,7 +133,11 @@ def _read_block(block: Block, readings: Readings) -> None:
         readings.tables += turned
         return
     readings.turned += turned
-    readings.tables.append(table_of_rows(rows, readings.place, {line.number for line in block.rows}))
+    table = table_of_rows(rows, readings.place, {line.number for line in block.rows})
+    # A first row that is half labels is text to the cutting of blocks, and so is in the block before it too.
+    if readings.tables and readings.tables[-1].columns[0].cells == table.columns[0].cells[:1]:
+        readings.tables.pop()
+    readings.tables.append(table)
 
 
 def _joined(tables: list[Table]) -> list[Table]:

@@ -3,16 +3,18 @@
 import bisect
 import itertools
 import math
+import re
 import sys
 from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from ...cases.errors import InputError
 from .markup import Line
-from .numbers import is_number
-from .sizes import Sizes, find_sizes
-from .table import Column, FlagError, Table, words
+from .numbers import is_blank, is_number
+from .rates import agree, are_quotients, printed_rates, rates_of
+from .sizes import Sizes, find_sizes, other_sizes
+from .table import Column, FlagError, Table, listing, words
 
 _SHORTEST_SWEEP = 3
 """Fewer rows, with no header of their own, are more likely a level that was printed twice."""
@@ -31,11 +33,21 @@ class Request:
     ratio: float | None = None
     by: str | None = None
     block: int | None = None
+    sizes: Sequence[float | str] | None = None
+    rows: str | None = None
+
+    def __post_init__(self) -> None:
+        if self.sizes is not None and (self.x or self.ratio):
+            raise InputError("--sizes replaces --x and --ratio")
+        if self.ratio is not None and (self.x or not 1 < self.ratio < math.inf):
+            raise InputError(
+                "--ratio is the factor, above 1, by which each row refines the one before; it replaces --x"
+            )
 
 
 @dataclass
 class Series:
-    """The levels of one study. `columns` and `values` are by the name that was asked for."""
+    """The levels of one study. `columns` and `values` are by the name that was asked for. Values may end early."""
 
     table: Table
     rows: list[int]
@@ -54,6 +66,11 @@ class Series:
         column = next(iter(self.columns.values()))
         return [column.cells[row][0] for row in self.rows]
 
+    def sizes_taken(self, request: Request) -> str:
+        if self.sizes:
+            return str(self.sizes)
+        return f"the rows as refined by {request.ratio:g} each" if request.ratio else "the sizes as given"
+
     @property
     def title(self) -> str:
         return self.table.titles.get(self.rows[0], "")
@@ -65,7 +82,7 @@ def series_of(table: Table, columns: Mapping[str, Column], request: Request, lin
     first, sizes, notes = next(iter(columns.values())), None, list(table.notes)
     for column in columns.values():
         _refuse_unpaired(table, first, column)
-    if request.ratio is None:
+    if request.ratio is None and request.sizes is None:
         besides = [*columns.values(), group] if group else [*columns.values()]
         sizes = find_sizes(table, request.x, request.x_kind, request.dim, besides)
         if _ends_unfinished(sizes.column, first, lines):
@@ -73,16 +90,17 @@ def series_of(table: Table, columns: Mapping[str, Column], request: Request, lin
             notes.append(f'Left out the last level, of size {size} on line {line}: it has no "{first.heading}".')
         else:
             _refuse_unpaired(table, sizes.column, first)
-    values = {name: table.numbers(column) for name, column in columns.items()}
+    values = {name: table.numbers(_up_to_its_end(table, own, sizes, notes)) for name, own in columns.items()}
     found = []
     for value, grouped in _groups(table, group, first).items():
         for rows in _sweeps(table, grouped, sizes, first, lines):
-            h = _distinct_sizes(table, sizes, rows) if sizes else _refined(table, request.ratio or 1, len(rows))
+            h = _distinct_sizes(table, sizes, rows) if sizes else _without_column(table, request, first, rows)
             if not group:
                 _refuse_mixed_methods(table, rows, sizes, [*columns.values()])
-            own = {name: [numbers[row] for row in rows] for name, numbers in values.items()}
+            own = {name: [numbers[row] for row in rows if row < len(numbers)] for name, numbers in values.items()}
             parameters = {group.heading or str(group): value} if group else {}
             found.append(Series(table, rows, h, sizes, dict(columns), own, parameters, notes))
+            _check_rates(found[-1], request)
     return found
 
 
@@ -96,8 +114,7 @@ def _refuse_mixed_methods(table: Table, rows: list[int], sizes: Sizes | None, er
         labels = Counter(text for row in rows if (text := column.cells[row][1]))
         are_names = all(text.isdigit() or text[0].isalpha() for text in labels)
         if are_names and len(labels) > 1 and min(labels.values()) > 1:
-            remedy = f"give --by {column.heading}, or pick the columns with --pattern if it is one study"
-            raise FlagError(f"{table.place}: {column} changes among the levels; {remedy}")
+            raise FlagError(f"{table.place}: {column} changes among the levels", {"by": column.heading})
 
 
 def _refuse_unpaired(table: Table, one: Column, other: Column) -> None:
@@ -191,12 +208,55 @@ def _paragraphs(rows: list[int], errors: Column) -> list[list[int]]:
     return sweeps if len(lengths) == 1 and min(lengths) >= _SHORTEST_SWEEP else [rows]
 
 
-def _refined(table: Table, ratio: float, count: int) -> list[float]:
-    h = [ratio**-n for n in range(count)]
-    if h[-1] < sys.float_info.min:
-        cause = f"{count} rows that each refine by {ratio:g} give sizes too small to compute with"
-        raise FlagError(f"{table.place}: {cause}; name a column of sizes with --x, or pick the levels with --pattern")
-    return h
+def _without_column(table: Table, request: Request, errors: Column, rows: Sequence[int]) -> list[float]:
+    if request.sizes is None:
+        h = [(request.ratio or 1) ** -n for n in range(len(rows))]
+        if h[-1] < sys.float_info.min:
+            raise InputError(
+                f"{table.place}: {len(rows)} rows that each refine by {request.ratio:g} give sizes too small"
+            )
+        return h
+    if len(request.sizes) != len(rows):
+        cause = f"--sizes gives {len(request.sizes)} sizes for {len(rows)} rows"
+        raise InputError(f"{table.place}, line {errors.lines[rows[0]]}: {cause}")
+    given = Column(1, "--sizes", [(errors.lines[row], str(own)) for row, own in zip(rows, request.sizes, strict=True)])
+    return find_sizes(Table(table.place, [given]), "1", request.x_kind, request.dim, []).h
+
+
+def _up_to_its_end(table: Table, column: Column, sizes: Sizes | None, notes: list[str]) -> Column:
+    """A method may have been stopped at round-off while others go on. A row with no error at all may be a crash."""
+    cells = list(itertools.dropwhile(lambda cell: is_blank(cell[1]) or cell[1] == "ε", reversed(column.cells)))[::-1]
+    others = [own for own in table.columns if own.lines == column.lines and not own.is_rate and own is not column]
+    go_on = (
+        own for own in others if re.search(r"\d[eEdD]-\d", own.cells[-1][1]) and not (sizes and own is sizes.column)
+    )
+    if len(cells) == len(column.cells) or len(cells) < _SHORTEST_SWEEP or not any(go_on):
+        return column
+    if sizes and sizes.h[-1] > sizes.h[0]:  # the levels of a verdict are counted from the coarsest
+        return column
+    notes.append(f"The values of {column} end on line {cells[-1][0]}.")
+    return replace(column, cells=cells)
+
+
+def _check_rates(series: Series, request: Request) -> None:
+    """Sizes that were given by hand are believed, but the table's other rates are still told."""
+    table, sizes = series.table, series.sizes
+    scales = [
+        series.h,
+        *([[sizes.values[row] for row in series.rows]] if sizes and sizes.are_totals else []),
+    ]
+    for name, column in series.columns.items():
+        errors = series.values[name]
+        printed = [own for own in printed_rates(table, column, series.rows) if not are_quotients(own, errors)]
+        if not printed or request.flag != "--expect" or (sizes and sizes.kind == "p"):
+            continue
+        if any(agree(own, rates_of(scale, errors)) for own in printed for scale in scales):
+            continue
+        theirs, ours = (listing([f"{rate:.2f}" for rate in own]) for own in (printed[0], rates_of(series.h, errors)))
+        cause = f"the table prints the rates {theirs} for {column}, but with these sizes they are {ours}"
+        if request.sizes is None:
+            raise FlagError(f"{table.place}: {cause}", *other_sizes(table, [*series.columns.values()], request.dim))
+        series.notes.append(f"Note that {cause}.")
 
 
 def _distinct_sizes(table: Table, sizes: Sizes, rows: Sequence[int]) -> list[float]:
@@ -204,9 +264,10 @@ def _distinct_sizes(table: Table, sizes: Sizes, rows: Sequence[int]) -> list[flo
     for n in rows:
         line, text = sizes.column.cells[n]
         if sizes.h[n] in lines:
+            labels = [own for own in table.columns if 1 < len(own.texts) <= len(rows) / 2 and own is not sizes.column]
             raise FlagError(
-                f"{table.place}, line {line}: the size {text} is repeated from line {lines[sizes.h[n]]}; "
-                "if a column tells several studies apart, name it with --by, or else pick the rows with --pattern"
+                f"{table.place}, line {line}: the size {text} is repeated from line {lines[sizes.h[n]]}",
+                *({"by": own.name_in(table)} for own in labels),
             )
         lines[sizes.h[n]] = line
     return list(lines)

@@ -4,11 +4,12 @@ import itertools
 import math
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 
 from ...cases.errors import InputError, suggestion
-from .numbers import GRID, UNIT, split_unit
-from .table import Column, FlagError, Table
+from .numbers import GRID, UNIT, power_in, split_unit
+from .table import Column, FlagError, Table, Way
 
 # In the order of preference.
 _HEADINGS = {
@@ -21,13 +22,15 @@ _HEADINGS = {
 _DEGREE_HEADINGS = ("p", "k", "degree", "deg", "polynomialdegree", "order", "n", "modes")
 """In the order of preference. They count only with --x-kind p, and otherwise tell methods apart."""
 _KINDS = (*_HEADINGS, "p")
-_COUNTING = {"n", "no", "nr", "num", "number", "of", "total", "active"}
+_COUNTING = {"n", "no", "nr", "num", "number", "of", "total", "active", "grid", "mesh"}
 _COUNTS_IN_TIME = {"step", "steps", "nsteps", "nt", "timesteps"}
 _SIZE_OR_COUNT = {"step", "res", "resolution"}
 _MEANING = {"h": "the mesh size", "dt": "the time step", "n": "cells per side", "cells": "cells", "dofs": "unknowns"}
 _MEANING["p"] = "the degree"
 _PROPORTIONAL = 1.05
 """Two columns give the same sizes if their quotient varies by at most this factor, as rounding makes it do."""
+_STEADY = 2
+"""The factors by which sizes are refined differ by less than this."""
 _STEEPEST_PER_SIDE = 3.2
 """Cells per side seldom more than triple from level to level, while all the cells of a 2D mesh grow fourfold."""
 
@@ -44,13 +47,24 @@ class Sizes:
         return f"{self.column} as {meaning}"
 
     @property
+    def are_totals(self) -> bool:
+        """Whether the heading itself says that they count all the cells or unknowns."""
+        return _kind(self.column) in ("cells", "dofs")
+
+    @property
     def in_time(self) -> bool:
         counts_steps = self.kind == "n" and bool(_COUNTS_IN_TIME.intersection(self.column.words))
         return self.kind == "dt" or counts_steps
 
 
+def _power_of_grid(column: Column) -> int | None:
+    """2 for 16², 32², 64²."""
+    powers = set(map(power_in, column.texts))
+    return powers.pop() if len(column.texts) > 1 and powers in ({2}, {3}) else None
+
+
 def _kind(column: Column) -> str | None:
-    if all(GRID.fullmatch(text) for _, text in column.cells):
+    if all(map(GRID.fullmatch, column.texts)) or _power_of_grid(column):
         return "n"
     whole = "".join(column.words)
     has_brackets = "[" in column.heading or "(" in column.heading
@@ -87,22 +101,49 @@ def _choose(table: Table, kind: str | None, dim: int | None, besides: Sequence[C
     if kind:
         found = [column for column in found if _kind(column) == kind] or found
     if not found:
-        headings = ", ".join(f'"{c.heading}"' for c in table.columns if c.heading) or "none"
-        raise FlagError(
-            f"{table.place}: no column is headed like a size that varies (headings: {headings}); name it with --x, "
-            "or give --ratio if each row refines the one before by a fixed factor"
-        )
+        cause = "no column is headed like a size that varies"
+        raise FlagError(f"{table.place}: {cause}", *other_sizes(table, besides, dim))
+    found = [column for column in found if column.words != ["tau"]] or found  # also a relaxation time
     if dim is None and _kind(found[0]) == "cells":
         found = [column for column in found if _kind(column) == "n"] or found
     for rival in found[1:]:
         if _kind(rival) in (_kind(found[0]), "dt"):
-            ratios = [a / b for a, b in zip(table.numbers(found[0]), table.numbers(rival), strict=False) if b]
+            ratios = [
+                a / b for a, b in zip(*(table.numbers(own, True) for own in (found[0], rival)), strict=False) if b
+            ]
             if not ratios or max(ratios) > _PROPORTIONAL * min(ratios):
-                raise FlagError(
-                    f"{table.place}: {found[0]} and {rival} both vary; name the size with --x, "
-                    "and the other with --by if it marks separate studies"
-                )
+                ways = ({"x": own.name_in(table)} for own in (found[0], rival))
+                raise FlagError(f"{table.place}: {found[0]} and {rival} both vary", *ways)
     return found[0]
+
+
+def other_sizes(table: Table, besides: Sequence[Column], dim: int | None) -> list[Way]:
+    """Each column that rises or falls steadily, as each kind that it could be; and sizes that halve."""
+    has_rates, ways = any(own.is_rate for own in table.columns), []
+    for column in (own for own in table.columns if own not in besides and not own.is_rate):
+        with suppress(InputError):
+            kinds = _kinds_of(column, list(dict.fromkeys(table.numbers(column, counts=True))), has_rates or bool(dim))
+            ways += [{"x": column.name_in(table), "ratio": None, "x_kind": kind} for kind in kinds]
+    if has_rates and dim:  # they tell whether that was right
+        ways += [way | {"dim": own} for way in ways if way["x_kind"] == "cells" for own in (1, 2, 3)]
+    return [*ways, {"x": None, "x_kind": None, "ratio": 2}]
+
+
+def _kinds_of(column: Column, values: list[float], may_be_total: bool) -> tuple[str, ...]:
+    steps = [b / a for a, b in itertools.pairwise(values) if a > 0]
+    if not (steps and max(steps) <= _STEADY * min(steps) and (min(steps) > 1 or max(steps) < 1)):
+        return ()
+    if _kind(column) in ("h", "dt") or not all(value.is_integer() for value in values):
+        return () if _is_measured(column) else ("h",)
+    if values[-1] - values[0] == len(values) - 1:  # the numbers of the levels
+        return ()
+    if min(steps) > _STEEPEST_PER_SIDE:
+        return "cells", "n"
+    return ("n", "cells") if may_be_total else ("n",)
+
+
+def _is_measured(column: Column) -> bool:
+    return bool(re.search(r"err|norm|time|cpu|res|^[lh] ?(\d|inf)", " ".join(column.words)))
 
 
 def find_sizes(table: Table, name: str | None, kind: str | None, dim: int | None, besides: Sequence[Column]) -> Sizes:
@@ -110,19 +151,24 @@ def find_sizes(table: Table, name: str | None, kind: str | None, dim: int | None
     if kind is not None:
         kind = kind.lower()
         if kind not in _KINDS:
-            raise FlagError(f'--x-kind: unknown kind "{kind}"; {suggestion(kind, _KINDS)}')
+            raise InputError(f'--x-kind: unknown kind "{kind}"; {suggestion(kind, _KINDS)}')
     if kind == "p":
         return _degrees(table, name, besides)
     if dim is not None and dim < 1:
-        raise FlagError(f"--dim must be positive, not {dim}")
+        raise InputError(f"--dim must be positive, not {dim}")
     column = table.find(name, "--x") if name else _choose(table, kind, dim, besides)
-    values = table.numbers(column)
+    values = table.numbers(column, counts=True)
+    if kind in (None, "n") and (power := _power_of_grid(column)):
+        values, kind = [round(value ** (1 / power), 6) for value in values], "n"
     for (line, text), value in zip(column.cells, values, strict=True):
         if not 0 < value < math.inf:
             raise InputError(f'{table.place}, line {line}, {column}: a size must be positive, not "{text}"')
     kind = kind or _evident_kind(table, column, values, dim)
     if kind in ("cells", "dofs") and dim is None:
-        raise FlagError(f"{table.place}: {column} counts {_MEANING[kind]}; give --dim to turn that into a mesh size")
+        raise FlagError(
+            f"{table.place}: {column} counts {_MEANING[kind]}, so h needs the dimension",
+            *({"dim": n} for n in (2, 3, 1)),
+        )
     if kind in ("h", "dt"):
         power = 1
     elif kind == "n":
@@ -137,7 +183,10 @@ def _degrees(table: Table, name: str | None, besides: Sequence[Column]) -> Sizes
     varying = [own for own in table.columns if own not in besides and len({text for _, text in own.cells}) > 1]
     headed = [own for heading in _DEGREE_HEADINGS for own in varying if "".join(own.words) == heading]
     if not (name or headed):
-        raise FlagError(f"{table.place}: no column is headed like a degree that varies; name it with --x")
+        raise FlagError(
+            f"{table.place}: no column is headed like a degree that varies",
+            *({"x": own.name_in(table)} for own in varying),
+        )
     column = table.find(name, "--x") if name else headed[0]
     values = table.numbers(column)
     for (line, text), value in zip(column.cells, values, strict=True):
@@ -148,7 +197,7 @@ def _degrees(table: Table, name: str | None, besides: Sequence[Column]) -> Sizes
 
 def _may_be_size(column: Column, values: list[float]) -> bool:
     """A "step" or a "resolution" that is a size, read as a count, would turn errors that grow into ones that fall."""
-    if re.search(rf"[(\[]{UNIT}[)\]]", column.heading) or split_unit(column.cells[0][1])[1]:
+    if re.search(rf"[(\[]{UNIT}[)\]]", column.heading) or split_unit(column.cells[0][1])[1] not in "kKM":
         return True
     if not _SIZE_OR_COUNT.intersection(column.words):
         return min(values) < 1
@@ -161,13 +210,14 @@ def _evident_kind(table: Table, column: Column, values: list[float], dim: int | 
     steps = list(itertools.pairwise(distinct))
     doubt = None
     if kind in (None, "n") and whole and len(steps) > 1 and all(b - a == 1 for a, b in steps):
-        doubt = "may number the levels; if so, leave it out and give --ratio"
-    elif kind is None and whole and distinct[0] > 1:
+        raise FlagError(f"{table.place}: {column} may number the levels", {"x": None, "ratio": 2}, {"x_kind": "n"})
+    if kind is None and whole and distinct[0] > 1:
         doubt = "may be a size or a count"
     elif kind == "n" and _may_be_size(column, values):
         doubt = "may be a size rather than a count"
     elif kind == "n" and dim != 1 and steps and min(b / a for a, b in steps) > _STEEPEST_PER_SIDE:
         doubt = "may count the cells per side or all of them"
     if doubt:
-        raise FlagError(f"{table.place}: {column} {doubt}. Say what it is with --x-kind {'|'.join(_HEADINGS)}")
+        kinds = ("n", "cells") if values[0] < values[-1] else ("h", "n", "cells")
+        raise FlagError(f"{table.place}: {column} {doubt}", *({"x_kind": own} for own in kinds))
     return kind or "h"

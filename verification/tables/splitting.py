@@ -13,6 +13,7 @@ from .numbers import is_number
 _BAR = re.compile(r"(?<!\\)[|│┃║┆]")
 _DRAWN_BAR = re.compile(r"[│┃║┆]")
 _LABEL = re.compile(r"^ *\w+ *= *\S+ *(?=[|│])")
+_MODULUS = re.compile(r"(?<=\| )\|([^\s|](?:[^|]*[^\s|])?)\|(?= )")
 _FORMULA = re.compile(r"\$[^$]*\$|`[^`]*`")
 
 
@@ -52,7 +53,7 @@ def split_rows(lines: Sequence[Line], sample: Sequence[Line], place: str) -> lis
         lines = [_without_bars(line) for line in lines]
     for delimiter in "&;\t,":
         if separates(delimiter):
-            cells = [_delimited(line, delimiter, place) for line in lines]
+            cells = _with_lists_spread([_delimited(line, delimiter, place) for line in lines])
             rows = [Row(n, line.number, cells[n], None, line.comment) for n, line in enumerate(lines)]
             if _is_delimiter(rows, delimiter):
                 return rows
@@ -108,6 +109,19 @@ def _commas_are_decimal(data: list[Row], header: Row | None) -> bool:
     return all(is_number(",".join(row.cells)) for row in data)
 
 
+def _with_lists_spread(rows: list[list[str]]) -> list[list[str]]:
+    """Under the heading e, a list in brackets gives the columns e[1], e[2] and so on, as it does in a log."""
+    lengths, is_open = [], False
+    for cell in rows[-1]:
+        lengths += [] if is_open else [0]
+        lengths[-1] += 1
+        is_open = (is_open or cell.startswith("[")) and not cell.endswith("]")
+    if is_open or len(rows[0]) != len(lengths) or max(lengths, default=1) == 1:
+        return rows
+    header = [f"{name}[{k + 1}]" if n > 1 else name for name, n in zip(rows[0], lengths, strict=True) for k in range(n)]
+    return [header, *([cell.strip("[] ") for cell in row] for row in rows[1:])]
+
+
 def _delimited(line: Line, delimiter: str, place: str) -> list[str]:
     try:
         return [cell.strip() for cell in next(csv.reader([line.text], delimiter=delimiter, skipinitialspace=True))]
@@ -120,6 +134,7 @@ def _between_bars(line: str) -> list[str]:
     if _DRAWN_BAR.search(line):
         cells = _DRAWN_BAR.split(line.strip())
     else:
+        line = _MODULUS.sub(r"\\|\1\\|", line) if " | " in line else line
         cells = _BAR.split(_FORMULA.sub(lambda formula: _BAR.sub(r"\\|", formula[0]), line).strip())
     if cells[0] == "":  # the bars also frame the row
         cells = cells[1:-1] if cells[-1] == "" else cells[1:]

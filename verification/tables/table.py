@@ -1,10 +1,13 @@
 """A table that has been read: its columns, and how a user names them."""
 
+import bisect
+import math
 import re
 import unicodedata
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any
 
 from ...cases.errors import InputError
 from .numbers import UNIT, decimal_signs, is_blank, is_number, may_be_negative, split_unit, to_number
@@ -14,9 +17,10 @@ _RATE_WORDS = {"rate", "rates", "order", "eoc", "ratio", "slope", "reduction", "
 _OTHER_ERRORS = {"log", "ln", "squared", "interpolation", "interpolant", "estimate", "estimator", "expected"}
 _NO_ERRORS = {"time", "cpu", "seconds", "iterations", "residual", "tolerance"}
 _SQUARED = re.compile(r"(?<=[\d|)])(?:\^2|²|\*\*2)")
+_MULTIPLES = {"": 1, "k": 1e3, "K": 1e3, "M": 1e6}
 _MOST_WORDS = 20
 """Of a heading, for the loosest match: its runs of words grow as the square of their number."""
-_MOST_LISTED = 20
+_MOST_LISTED, _WIDEST = 20, 40
 
 
 def listing(items: Sequence[str]) -> str:
@@ -25,6 +29,13 @@ def listing(items: Sequence[str]) -> str:
 
 def is_position(name: str) -> bool:
     return bool(re.fullmatch("[0-9]{1,9}", name))
+
+
+def _ranges(rows: str) -> list[tuple[float, float]]:
+    found = [re.fullmatch(r" *([0-9]{0,9}) *(:?) *([0-9]{0,9}) *", own) for own in rows.split(",")]
+    if not all(own and (own[2] or (own[1] and not own[3])) and "0" not in (own[1], own[3]) for own in found):
+        raise InputError(f'--rows: expected rows from 1, as in 2: or :4 or 1,3:5, not "{rows}"')
+    return [(float(own[1] or 1), float((own[3] or math.inf) if own[2] else own[1])) for own in found if own]
 
 
 def words(heading: str) -> list[str]:
@@ -48,8 +59,14 @@ def _runs(parts: list[str]) -> set[str]:
     return {"".join(parts[i:j]) for i in range(len(parts)) for j in range(i + 1, len(parts) + 1)}
 
 
+Way = dict[str, Any]
+"""Flags that may get past a refusal, by their keywords. None is named to the user before it has been tried."""
+
+
 class FlagError(InputError):
-    """A refusal that names the flag which gets past it, so that no other is offered."""
+    def __init__(self, message: str, *ways: Way) -> None:
+        super().__init__(message)
+        self.ways = ways
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,6 +87,15 @@ class Column:
     @property
     def lines(self) -> list[int]:
         return [line for line, _ in self.cells]
+
+    @cached_property
+    def texts(self) -> set[str]:
+        return {text for _, text in self.cells}
+
+    def name_in(self, table: "Table") -> str:
+        """What finds it: its heading, if no other has that, or else its position."""
+        is_own = self.heading and not is_position(self.heading) and table.matching(self.heading, False) == [self]
+        return self.heading if is_own else str(self.position)
 
     def holds(self, name: str) -> bool:
         """Whether the words of the name are among those of the heading."""
@@ -121,18 +147,46 @@ class Table:
 
     def find(self, name: str, flag: str) -> Column:
         """The one column with this position from 1, or this heading, loosely matched."""
-        refusal = InputError if flag in ("--expect", "--value") else FlagError
         if is_position(name):
             if not 1 <= int(name) <= len(self.columns):
-                raise refusal(f"{self.place}: {flag}: there is no column {name}; the table has {len(self.columns)}")
+                raise InputError(f"{self.place}: {flag}: there is no column {name}; the table has {len(self.columns)}")
             return self.columns[int(name) - 1]
         found = self.matching(name, loosely=True)
         if len(found) > 1:
             choices = listing([str(column) for column in found])
-            raise refusal(f'{self.place}: {flag}: "{name}" could be any of {choices}; give its position instead')
+            ways = ({flag[2:]: str(own.position), "asked": name} for own in found)
+            raise FlagError(
+                f'{self.place}: {flag}: "{name}" could be any of {choices}; give its position instead', *ways
+            )
         if not found:
-            raise refusal(f'{self.place}: {flag}: no column is headed "{name}"; {self.hint()}')
+            raise InputError(f'{self.place}: {flag}: no column is headed "{name}"; {self.hint()}')
         return found[0]
+
+    def with_rows(self, rows: str) -> "Table | None":
+        """None if it has none of them. In a log, a key with fewer values is a setting, and stays."""
+
+        def kept(column: Column) -> list[int]:
+            return [n for n in range(len(column.cells)) if any(a <= n + 1 <= b for a, b in ranges)]
+
+        ranges = _ranges(rows)
+        if not (places := max(map(kept, self.columns), key=len, default=[])):
+            return None
+        columns = [replace(own, cells=[own.cells[n] for n in kept(own)] or own.cells) for own in self.columns]
+        breaks = [bisect.bisect_left(places, row) for row in self.breaks]
+        titles = {bisect.bisect_left(places, row): title for row, title in self.titles.items()}
+        return replace(self, columns=columns, breaks=breaks, titles=titles)
+
+    def shown(self, rows: range | None = None) -> list[str]:
+        """Aligned, under the position and the heading of each column."""
+        longest = max(self.columns, key=lambda column: len(column.cells))
+        lines = [["row", "line", *(f"{own.position}:{own.heading}" for own in self.columns)]]
+        for n, (line, _) in enumerate(longest.cells):
+            if rows is None or n in rows:
+                lines.append(
+                    [str(n + 1), str(line), *(c.cells[n][1] if n < len(c.cells) else "" for c in self.columns)]
+                )
+        widths = [min(max(map(len, texts)), _WIDEST) for texts in zip(*lines, strict=True)]
+        return [" | ".join(text.ljust(n) for text, n in zip(own, widths, strict=True)).rstrip() for own in lines]
 
     def hint(self) -> str:
         """All the headings, and never the nearest: that of "L2" may be "L1", which is another quantity."""
@@ -160,7 +214,8 @@ class Table:
     def _signs(self) -> set[str]:
         return decimal_signs(text for column in self.columns for _, text in column.cells if is_number(text))
 
-    def numbers(self, column: Column) -> list[float]:
+    def numbers(self, column: Column, counts: bool = False) -> list[float]:
+        """With `counts`, 370k and 4.4M are thousands and millions, and no units."""
         signs = decimal_signs(text for _, text in column.cells) or self._signs
         values = []
         units = [split_unit(text)[1] for _, text in column.cells]
@@ -170,7 +225,7 @@ class Table:
                 pairs = zip(units, beside.cells, strict=True)
                 units = [text if re.fullmatch(UNIT, text) else unit for unit, (_, text) in pairs]
         for (line, text), unit in zip(column.cells, units, strict=True):
-            if unit != units[0] and is_number(text):
+            if unit != units[0] and is_number(text) and not (counts and {unit, units[0]} <= _MULTIPLES.keys()):
                 raise InputError(f"{self.place}, line {line}, {column}: the unit changes; write all rows in one")
             if may_be_negative(text):
                 raise InputError(
@@ -178,7 +233,7 @@ class Table:
                     "write it without them, and with a minus sign if it is"
                 )
             try:
-                values.append(to_number(text, signs))
+                values.append(to_number(text, signs) * (_MULTIPLES.get(unit, 1) if counts else 1))
             except ValueError as error:
                 raise InputError(f"{self.place}, line {line}, {column}: {error}") from None
         return values

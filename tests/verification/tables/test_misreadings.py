@@ -86,7 +86,7 @@ def test_a_list_keeps_its_failed_level(file):
 )
 def test_a_doubtful_block_is_settled_by_choosing_one(file, second, cause):
     path = file(f"P1\n{table(SOUND)}{second}")
-    with pytest.raises(InputError, match=f"{cause}.*--block 1"):
+    with pytest.raises(InputError, match=f"(?s){cause}.*--block 1"):
         errors(path)
     assert errors(path, block=1) == [SOUND]
 
