@@ -101,7 +101,7 @@ def test_a_power_law_passes_at_its_order_and_fails_one_above(order, ratio, steps
         ([-0.5, -0.2, -0.1], "fail", "plateau", "wrong data"),
         ([2.3, 2.1, 2.0], "pass", "on order", ""),
         ([1.29, 1.63, 1.44], "inconclusive", "unsettled", ""),  # a limiter on its way up
-        ([-3.3, 1.9], "inconclusive", "rising", ""),  # one lucky coarse level
+        ([-3.3, 1.9], "inconclusive", "unsettled", ""),  # one lucky coarse level
         ([2, 0.5, 3.5], "inconclusive", "unsettled", ""),
         ([60, 2, 2, 2], "inconclusive", "blow-up", ""),
         ([13.5, 2, 2], "inconclusive", "blow-up", ""),
