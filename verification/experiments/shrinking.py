@@ -16,15 +16,15 @@ from ..controls.level_errors import orders_of
 from ..controls.solves import Solves
 from ..identity import file_stem
 from ..measures import norm_named
-from ..record import Need, Shrunk, Status, StudyResult, Suspect, worst
+from ..record import Need, Shrunk, Status, StudyResult, worst
 from ..runs.campaign import Campaign
 from ..runs.explaining import explaining
 from ..runs.ladder import Budget, Ladder
 from ..studies.study import Study, plan
 from ..suspects.sentences import NONE_FITS
-from ..suspects.terms import SOURCE
 from ..verdicts.rule import FEWEST_LEVELS
 from .bench import Bench, OutOfTimeError
+from .clearing import agrees, drop_cleared_suspects
 from .drafts import Draft, as_toml, draft_of, edited, follows_solution, size, study_from
 from .progression import Progression, stated, summary
 from .simplifications import SIMPLIFICATIONS, Change, Simplification, coarser
@@ -236,33 +236,18 @@ class _Search:
     def _check_suspects(self, simplified: Progression) -> None:
         """With few terms left, a method's own error is small, and a suspect may show that did not before."""
         result = self.bench.result
-        self._drop_cleared_suspects()
+        drop_cleared_suspects(result, self.now)
         if result.suspects or not simplified.needless:
             return
         again = self.bench.judged(simplified.study, self.budget, thorough=False, explains=True).result
-        if again and again.suspects and self._agrees(again.suspects):
+        if again and again.suspects and agrees(again.suspects, self.now):
             accusation = again.message.partition("\n")[0]
             result.suspects, result.message = again.suspects, f"On the simpler case: {accusation}\n{result.message}"
             result.notes = [note for note in result.notes if note != NONE_FITS]
 
-    def _drop_cleared_suspects(self) -> None:
-        result = self.bench.result
-        if result.suspects and not self._agrees(result.suspects):
-            result.suspects, result.message = [], result.message.partition("\n")[2]
-
-    def _agrees(self, suspects: Sequence[Suspect]) -> bool:
-        """Suspects are cleared if the fault stays without them, or if it goes with a term that none of them is."""
-        gone = {own.need.name for own in self.now.needless if own.need.kind in ("term", "side", "parameter")}
-        if all(own.side in gone for own in suspects) or any({own.term, own.within} & gone for own in suspects):
-            return False
-        needs = [own.need.name for own in self.now.needed if own.need.kind in ("term", "coefficient")]
-        if needs and any(own.term == SOURCE for own in suspects):  # it was there in the trial that passed
-            return False
-        return not needs or any(name in f"{own.term} {own.within}" for name in needs for own in suspects)
-
     def report(self, unfinished: str) -> None:
         now, result, study = self.now, self.bench.result, self.bench.study
-        self._drop_cleared_suspects()
+        drop_cleared_suspects(result, self.now)
         case = study.case
         is_alone = len(plan([case])) == 1
         result.shrunk = Shrunk(
