@@ -102,7 +102,7 @@ def _choose(table: Table, kind: str | None, dim: int | None, besides: Sequence[C
         found = [column for column in found if _kind(column) == kind] or found
     if not found:
         cause = "no column is headed like a size that varies"
-        raise FlagError(f"{table.place}: {cause}", *other_sizes(table, besides, dim))
+        raise FlagError(f"{table.place}, line {table.start}: {cause}", *other_sizes(table, besides, dim))
     found = [column for column in found if column.words != ["tau"]] or found  # also a relaxation time
     if dim is None and _kind(found[0]) == "cells":
         found = [column for column in found if _kind(column) == "n"] or found
@@ -122,19 +122,21 @@ def other_sizes(table: Table, besides: Sequence[Column], dim: int | None) -> lis
     has_rates, ways = any(own.is_rate for own in table.columns), []
     for column in (own for own in table.columns if own not in besides and not own.is_rate):
         with suppress(InputError):
-            kinds = _kinds_of(column, list(dict.fromkeys(table.numbers(column, counts=True))), has_rates or bool(dim))
+            values = list(dict.fromkeys(table.numbers(column, counts=True)))
+            is_first = not ways and all(column.position < own.position for own in besides)  # a later one holds errors
+            kinds = _kinds_of(column, values, has_rates or bool(dim), is_first and not _is_measured(column))
             ways += [{"x": column.name_in(table), "ratio": None, "x_kind": kind} for kind in kinds]
     if has_rates and dim:  # they tell whether that was right
         ways += [way | {"dim": own} for way in ways if way["x_kind"] == "cells" for own in (1, 2, 3)]
     return [*ways, {"x": None, "x_kind": None, "ratio": 2}]
 
 
-def _kinds_of(column: Column, values: list[float], may_be_total: bool) -> tuple[str, ...]:
+def _kinds_of(column: Column, values: list[float], may_be_total: bool, is_first: bool) -> tuple[str, ...]:
     steps = [b / a for a, b in itertools.pairwise(values) if a > 0]
     if not (steps and max(steps) <= _STEADY * min(steps) and (min(steps) > 1 or max(steps) < 1)):
         return ()
     if _kind(column) in ("h", "dt") or not all(value.is_integer() for value in values):
-        return () if _is_measured(column) else ("h",)
+        return ("h",) if _kind(column) or is_first else ()
     if values[-1] - values[0] == len(values) - 1:  # the numbers of the levels
         return ()
     if min(steps) > _STEEPEST_PER_SIDE:

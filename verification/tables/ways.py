@@ -50,9 +50,16 @@ def _ways_through(error: InputError, read: Callable[[Way], list[Series]]) -> Ite
             continue
         else:
             levels = str([([f"{h / own.h[0]:.2g}" for h in own.h], own.values) for own in found])
-            if levels not in seen and all(len(own.h) > 1 for own in found):
+            if levels not in seen and all(_look_like_levels(own, way) for own in found):
                 seen.add(levels)
                 yield way, found
+
+
+def _look_like_levels(series: Series, way: Way) -> bool:
+    """Any rows at all can be read with --ratio, so it is offered only for three or more that go one way."""
+    if not way.get("ratio"):
+        return len(series.h) > 1
+    return all(len(own) > 2 and own in (sorted(own), sorted(own, reverse=True)) for own in series.values.values())
 
 
 def _flags(way: Way, request: Request) -> str:

@@ -129,3 +129,16 @@ def test_a_column_may_end_early_only_while_another_goes_on(file):
     assert study.status == "pass" and any("end on line 4" in note for note in study.notes)
     with pytest.raises(InputError, match="the value is missing"):
         check(file(rows), {"a": 2})
+
+
+@pytest.mark.parametrize(
+    ("text", "flag"),
+    [
+        ("| scheme | coarse | fine | seen |\n| L2 | 0.08 | 0.04 | 0.99 |\n| H1 | 0.2 | 0.1 | 1.01 |", "--ratio"),
+        ("Schritt,Euler,L2\n0.1,0.05,0.01\n0.05,0.025,0.0025\n0.025,0.0125,0.000625", "--x Euler"),
+    ],
+)
+def test_a_flag_is_not_offered_merely_because_it_reads_something(file, text, flag):
+    with pytest.raises(InputError) as refusal:
+        check(file(text), {"L2": 2})
+    assert flag not in str(refusal.value)
