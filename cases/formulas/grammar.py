@@ -144,7 +144,9 @@ class _Parser:
         elif not self.token:
             self.refuse(f'the formula ends where "{token}" should follow')
         elif self.token == "(" or self.token[0].isalnum():
-            self.refuse(f'an operator is missing before "{self.token}"; write products with *')
+            self.refuse(
+                f'an operator is missing before "{self.token}"; write products with *, and a divisor in brackets'
+            )
         elif self.token == "=":
             self.refuse('unexpected "="; an equation is its left side alone, and the source is derived')
         elif self.token == ",":
@@ -160,10 +162,12 @@ class _Parser:
 
     def product(self) -> Expr:
         start = self.tokens[self.position][1]
-        factors = [self.signed()]
+        first, factors = self.position, [self.signed()]
         sign = "*"
         # A factor may stand right before ∇, unless it is a divisor: 1/k∇u could be read in two ways.
         while self.token in ("*", "/") or (self.token.startswith("∇") and sign == "*"):
+            if self.token.startswith("∇") and any(own.startswith("∇") for own, _ in self.tokens[first : self.position]):
+                self.refuse("what the ∇ before this one applies to is not clear; write as in ∇·(k∇u)")
             sign = self.take() if self.token in ("*", "/") else "*"
             factors.append(self.signed() if sign == "*" else 1 / self.signed())
         self.products.append((sympy.Mul(*factors), self.text[start : self.tokens[self.position][1]]))

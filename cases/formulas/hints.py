@@ -1,6 +1,7 @@
 """What may have been meant by a symbol that a case does not have."""
 
 import unicodedata
+from typing import cast
 
 import sympy
 
@@ -31,8 +32,8 @@ def symbol_hint(name: str, known: list[str], formula: Expr) -> str:
 
 def _derivatives_written_out(formula: Expr, known: list[str]) -> str:
     """u_xx and du/dx are formulas too, but of unknown symbols."""
-    terms = []
-    for term in sympy.Add.make_args(formula):
+    terms, summands = [], cast(list[Expr], sympy.Add.make_args(formula))
+    for term in summands:
         unknown = {own for own in term.free_symbols if own.name not in known}
         below = [own for own in unknown if own.name in ("dx", "dy", "dz", "dt")]
         above = [own for own in unknown - set(below) if own.name[0] == "d" and own.name[1:] in known]

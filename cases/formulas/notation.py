@@ -79,7 +79,8 @@ def plainly(text: str, known: Collection[str] = ()) -> str:
     def brackets(found: re.Match[str]) -> str:
         return f"{found[1].lower()}({found[2]})"
 
-    text = re.sub("[“”„‘’]", "", text)
+    text = re.sub(r"[“”„‘’\\]|(?<=[\w)])\.(?=[*/^])", "", text)  # quotes, and the marks of LaTeX and MATLAB
+    text = re.sub(r"\b(sin|cos|tan)(?:⁻¹|\^-1|\^[({]-1[)}])", r"a\1", text)
     text = re.sub(r"(?<!\w)[d∂](²|\^2)? ?(?:\(([^()]*)\)|(\w+)) ?/ ?[d∂]([xyzt])(?(1)(?:²|\^2))(?!\w)", quotient, text)
     text = re.sub(r"\b([^\W\d_]+\d*)_\{?([xyzt]{1,4})\b\}?", subscript, text)
     text = re.sub(r"\((\w+) ?[·⋅.] ?∇\) ?(\w+)", r"advect(\1, \2)", text)
@@ -87,4 +88,6 @@ def plainly(text: str, known: Collection[str] = ()) -> str:
     text = re.sub(r"\|([^|]+)\|", r"abs(\1)", text)
     while (inner := re.sub(r"\b([A-Za-z]{2,}2?)\[(?!\d\])([^\[\]]*)\]", brackets, text)) != text:
         text = inner
+    if "/" not in text:  # x/2 pi could be read in two ways
+        text = re.sub(r"(?<=[\w)]) +(?=\w)|(?<=\))(?=[\w(])", "*", text)
     return text

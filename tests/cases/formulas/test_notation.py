@@ -39,6 +39,8 @@ def test_a_parameter_keeps_its_name(name):
         ("du/dt - k*du/dx", "dt(u) - k*dx(u)"),
         ("∂u/∂t - ∂²u/∂x²", "dt(u) - dx(dx(u))"),
         ("Sin[Exp[x]]*u + v[0]", "sin(exp(x))*u + v[0]"),
+        ("sin⁻¹(x/2)*u.^3.*y", "asin(x/2)*u^3*y"),
+        ("Sin[Pi x] \\cos(\\pi y) u", "sin(pi*x)*cos(pi*y)*u"),
         ("“u + 1”", "u + 1"),
         ("(v·∇)u + sin²(x)*|u|", "advect(v, u) + sin(x)^2*abs(u)"),
     ],
@@ -49,7 +51,9 @@ def test_the_rest_is_shown_as_it_should_be_written(typed, meant):
     assert equation(re.search('; write "(.*)"$', str(refusal.value))[1]) == equation(meant)
 
 
-@pytest.mark.parametrize("typed", ["Δt*u", "ku", "uxx", "u'", "∇u[0]", "Δu^2", "√x²", "1/k∇u", "√" * 3000 + "x"])
+@pytest.mark.parametrize(
+    "typed", ["Δt*u", "ku", "uxx", "u'", "∇u[0]", "Δu^2", "√x²", "1/k∇u", "∇·k∇u", "x/2π", "√" * 3000 + "x"]
+)
 def test_no_name_is_offered_that_drops_a_part(typed):
     with pytest.raises(InputError) as refusal:
         equation(typed)
