@@ -87,7 +87,7 @@ def columns_in_degree(values: list[str] | None) -> dict[str, float]:
 
 
 def orders(values: list[str] | None) -> dict[str, float]:
-    from ..verification.tables.numbers import to_number
+    from ..verification.tables.parsing.numbers import to_number
 
     try:
         return {name: to_number(order, {"."}) for name, order in pairs("--expect", values).items()}

@@ -28,7 +28,8 @@ from femverify.solver.meshes.raw_mesh import mesh_of
 from femverify.verification.outputs.arrays import array_files, bare_grids
 from femverify.verification.outputs.field_names import Wanted
 from femverify.verification.programs.templates import copy_template
-from femverify.verification.tables import check, reading
+from femverify.verification.tables import check
+from femverify.verification.tables.parsing import reading
 from solver.formats import test_vtk_files, test_xdmf_files
 
 FOLDER = Path(tempfile.mkdtemp())

@@ -11,7 +11,7 @@ from ...cases.errors import InputError, suggestion
 from ...solver.fem.solution import SolverError
 from ..measures import LINF, NORMS
 from ..studies.study import Study
-from ..tables.table import words
+from ..tables.parsing.table import words
 from .output import AmbiguityError, Reported
 
 _NORM_NAMES = {norm.lower(): norm for norm in NORMS} | dict.fromkeys(("max", "lmax"), LINF.name)

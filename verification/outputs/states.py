@@ -14,7 +14,7 @@ from ...cases.formulas.field import Field
 from ...cases.text import read_bytes
 from ...solver.fem.solution import SolverError
 from ..studies.study import Study
-from ..tables.reading import parse_table
+from ..tables.parsing.reading import parse_table
 from ..verdicts.signed import printed_digits
 from .field_names import wanted_fields, with_complex
 from .output import Fields, as_point_values, finite

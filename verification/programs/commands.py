@@ -28,9 +28,9 @@ from ..outputs.reported import reported, reported_quantities, without_quantities
 from ..outputs.solution_files import read_solution
 from ..outputs.states import named_state, read_state, returned_state, with_digits
 from ..studies.study import Study
-from ..tables.numbers import is_number, to_number
-from ..tables.reading import assignments
-from ..tables.table import words
+from ..tables.parsing.numbers import is_number, to_number
+from ..tables.parsing.reading import assignments
+from ..tables.parsing.table import words
 from .missing import MissingFileError, lacks_file, missing_in_log, missing_interpreter
 from .placeholders import Placeholders
 from .sheltering import stand_in

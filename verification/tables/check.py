@@ -16,8 +16,8 @@ from ..verdicts.exponential import causes_in_degree, judge_in_degree
 from ..verdicts.floors import Floor, Precision
 from ..verdicts.judge import Verdict, floors_of, judge, judge_numbers, verdict_of
 from ..verdicts.reference import unbiased
+from .parsing.table import is_position, words
 from .series import Request, Series
-from .table import is_position, words
 from .ways import read_series
 
 _MAXIMUM_NORM = {"l", "inf", "linf", "max", "maximum", "norm", "norms", "error", "errors"}

@@ -8,11 +8,11 @@ from collections import defaultdict
 from collections.abc import Sequence
 
 from ...cases.errors import InputError
-from .markup import FRAME, Line
+from .parsing.markup import FRAME, Line
+from .parsing.reading import Readings
+from .parsing.table import Column, FlagError, Table, Way, is_position, listing, words
 from .rates import rates_of
-from .reading import Readings
 from .series import Request, Series, series_of
-from .table import Column, FlagError, Table, Way, is_position, listing, words
 
 _TIMINGS = {"cpu", "timing", "timings", "timer", "runtime", "wallclock", "elapsed", "seconds"}
 _BESIDE_TIMINGS = {"time", "times", "wall", "clock", "total", "in", "s", "ms", "sec", "table", "results", "summary"}

@@ -5,8 +5,8 @@ import math
 from collections.abc import Sequence
 
 from ...cases.errors import InputError
-from .numbers import is_number, to_number
-from .table import Column, Table
+from .parsing.numbers import is_number, to_number
+from .parsing.table import Column, Table
 
 _SAME_RATE, _SAME_SHARE = 0.06, 0.1
 """A rate may have one decimal, and be computed as if sizes halved that nearly do."""

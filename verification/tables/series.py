@@ -10,11 +10,11 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 from ...cases.errors import InputError
-from .markup import Line
-from .numbers import is_blank, is_number
+from .parsing.markup import Line
+from .parsing.numbers import is_blank, is_number
+from .parsing.sizes import Sizes, find_sizes, other_sizes
+from .parsing.table import Column, FlagError, Table, listing, words
 from .rates import agree, are_quotients, printed_rates, rates_of
-from .sizes import Sizes, find_sizes, other_sizes
-from .table import Column, FlagError, Table, listing, words
 
 _SHORTEST_SWEEP = 3
 """Fewer rows, with no header of their own, are more likely a level that was printed twice."""

@@ -8,9 +8,9 @@ from pathlib import Path
 
 from ...cases.errors import InputError
 from .choosing import chosen_series
-from .reading import Readings, read_file
+from .parsing.reading import Readings, read_file
+from .parsing.table import FlagError, Table, Way
 from .series import Request, Series
-from .table import FlagError, Table, Way
 
 _MOST_TRIALS, _MOST_WAYS = 40, 4
 _SHOWN = 4

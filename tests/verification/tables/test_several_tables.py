@@ -9,7 +9,7 @@ from typer.testing import CliRunner
 from femverify.app.cli import app
 from femverify.cases import InputError
 from femverify.verification import check, extrapolate_table
-from femverify.verification.tables.reading import assignments, parse_table
+from femverify.verification.tables.parsing.reading import assignments, parse_table
 
 SOUND, BROKEN = [0.016, 0.004, 0.001], [0.016, 0.008, 0.004]
 TABLE = "h L2\n0.25 0.016\n0.125 0.004\n0.0625 0.001\n"

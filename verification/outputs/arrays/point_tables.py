@@ -12,8 +12,8 @@ from ....cases.errors import InputError
 from ....cases.text import decode, read_bytes, without_fortran_exponents
 from ....solver.formats.mesh_files import MAX_MESH_BYTES
 from ....solver.meshes.mesh import constant_axes
-from ...tables.reading import parse_table
-from ...tables.table import Column, Table, is_position
+from ...tables.parsing.reading import parse_table
+from ...tables.parsing.table import Column, Table, is_position
 from ..field_names import Sampled, Wanted, complex_pairs, in_file, in_order
 
 _NUMBER = re.compile(r"[+-]?\.?\d[\d.]*(?:[eEdD][+-]?\d+)?")

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
-from ...cases.errors import InputError
+from ....cases.errors import InputError
 from .markup import FRAME, Line, without_latex
 from .numbers import is_number
 

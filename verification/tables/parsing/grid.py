@@ -5,7 +5,7 @@ import re
 from collections import Counter
 from collections.abc import Collection, Sequence
 
-from ...cases.errors import InputError
+from ....cases.errors import InputError
 from .numbers import is_blank
 from .splitting import Row
 from .table import Column, Table, holds_rates, listing, words

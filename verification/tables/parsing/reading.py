@@ -8,8 +8,8 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-from ...cases.errors import InputError
-from ...cases.text import decode, read_bytes
+from ....cases.errors import InputError
+from ....cases.text import decode, read_bytes
 from .blocks import Block, blocks_of
 from .grid import table_of_rows
 from .logs import assignments_in, by_key, log_table, logged_lines, pairs_in, pattern_table, unwrapped

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
-from ...cases.errors import InputError
+from ....cases.errors import InputError
 from .numbers import UNIT, decimal_signs, is_blank, is_number, may_be_negative, split_unit, to_number
 
 _FILLERS = {"error", "errors", "err", "norm"}

@@ -5,7 +5,7 @@ from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
-from ...cases.errors import InputError
+from ....cases.errors import InputError
 from .markup import NUMERAL, Line, without_colours
 from .numbers import UNIT, is_number, may_be_negative, plain_exponents
 from .sizes import size_columns

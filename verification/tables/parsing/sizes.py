@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 
-from ...cases.errors import InputError, suggestion
+from ....cases.errors import InputError, suggestion
 from .numbers import GRID, UNIT, power_in, split_unit
 from .table import Column, FlagError, Table, Way
 
