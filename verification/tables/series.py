@@ -3,7 +3,6 @@
 import bisect
 import itertools
 import math
-import re
 import sys
 from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
@@ -12,7 +11,7 @@ from dataclasses import dataclass, field, replace
 from ...cases.errors import InputError
 from .parsing.markup import Line
 from .parsing.numbers import is_blank, is_number
-from .parsing.sizes import Sizes, find_sizes, other_sizes
+from .parsing.sizes import Sizes, find_sizes, other_sizes, size_columns
 from .parsing.table import Column, FlagError, Table, listing, words
 from .rates import agree, are_quotients, printed_rates, rates_of
 
@@ -226,25 +225,28 @@ def _without_column(table: Table, request: Request, errors: Column, rows: Sequen
 def _up_to_its_end(table: Table, column: Column, sizes: Sizes | None, notes: list[str]) -> Column:
     """A method may have been stopped at round-off while others go on. A row with no error at all may be a crash."""
     cells = list(itertools.dropwhile(lambda cell: is_blank(cell[1]) or cell[1] == "ε", reversed(column.cells)))[::-1]
-    others = [own for own in table.columns if own.lines == column.lines and not own.is_rate and own is not column]
-    go_on = (
-        own for own in others if re.search(r"\d[eEdD]-\d", own.cells[-1][1]) and not (sizes and own is sizes.column)
-    )
-    if len(cells) == len(column.cells) or len(cells) < _SHORTEST_SWEEP or not any(go_on):
+    is_one_sweep = sizes is not None and not table.breaks and sizes.h == sorted(set(sizes.h), reverse=True)
+    if not (sizes and is_one_sweep and _SHORTEST_SWEEP <= len(cells) < len(column.cells)):
         return column
-    if sizes and sizes.h[-1] > sizes.h[0]:  # the levels of a verdict are counted from the coarsest
+    others = set(table.columns) - {column, sizes.column, *size_columns(table, [])}
+    if not any(own.lines == column.lines and _holds_errors(table, own) for own in others):
         return column
     notes.append(f"The values of {column} end on line {cells[-1][0]}.")
     return replace(column, cells=cells)
 
 
+def _holds_errors(table: Table, column: Column) -> bool:
+    if column.is_rate or column.may_differ_from("") or not all(map(is_number, column.texts)):
+        return False
+    return all(1 > a > b > 0 for a, b in itertools.pairwise(table.numbers(column)))
+
+
 def _check_rates(series: Series, request: Request) -> None:
     """Sizes that were given by hand are believed, but the table's other rates are still told."""
     table, sizes = series.table, series.sizes
-    scales = [
-        series.h,
-        *([[sizes.values[row] for row in series.rows]] if sizes and sizes.are_totals else []),
-    ]
+    scales = [series.h]
+    if sizes and sizes.are_totals:
+        scales.append([sizes.values[row] for row in series.rows])
     for name, column in series.columns.items():
         errors = series.values[name]
         printed = [own for own in printed_rates(table, column, series.rows) if not are_quotients(own, errors)]

@@ -142,3 +142,10 @@ def test_a_flag_is_not_offered_merely_because_it_reads_something(file, text, fla
     with pytest.raises(InputError) as refusal:
         check(file(text), {"L2": 2})
     assert flag not in str(refusal.value)
+
+
+@pytest.mark.parametrize("other", ["dt", "residual"])
+def test_a_size_or_a_residual_that_goes_on_does_not_excuse_a_missing_error(file, other):
+    rows = f"h,{other},L2\n0.4,4e-3,1.6e-2\n0.2,2e-3,4e-3\n0.1,1e-3,1e-3\n0.05,5e-4,"
+    with pytest.raises(InputError, match="the value is missing"):
+        check(file(rows), {"L2": 2})
