@@ -9,12 +9,7 @@ from femverify.verification import run
 
 BUGS = [
     ("shock-tube/sod.toml", "solver.py", "[0 * p, p, p * u]", "[0 * p, p, 0.9 * p * u]"),
-    (
-        "shock-tube/sod.toml",
-        "solver.py",
-        "(np.roll(through_faces, 1, axis=1) - through_faces)",
-        "(np.roll(through_faces, 1, axis=1) - (1 + 1e-9) * through_faces)",
-    ),
+    ("shock-tube/sod.toml", "solver.py", "- through_faces) / dx", "- through_faces) / dx + 1e-9"),
     ("shock-tube/wave.toml", "solver.py", "np.roll(w - slope / 2, -1, axis=1)", "np.roll(w, -1, axis=1)"),
     ("runge-kutta/pendulum.toml", "solver.py", "y + dt / 2 * k2", "y + dt / 2 * k1"),
     (
