@@ -6,6 +6,7 @@ import re
 import shlex
 import time
 import tomllib
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -219,9 +220,15 @@ def test_stored_files_are_told_what_to_run_next(tmp_path):
 @pytest.mark.parametrize("name", catalogue_names())
 def test_a_draft_is_the_same_problem(name):
     study = plan([name])[-1]
+    if not study.case.has_exact and any(own.formula is None for own in study.case.quantities.values()):
+        pytest.skip("a reported number with no exact solution is never shrunk or explored")
     mesh = steps(study)[0].recipe.build()
     (again,) = plan([Case(**tomllib.loads(as_toml(draft_of(study, mesh))), file=study.case.file)])
-    assert steps(again) == steps(study) and (again.element, again.options) == (study.element, study.options)
+    # A draft names each periodic side, where a case may have them by default.
+    assert steps(again)[0].recipe.build().fingerprint == mesh.fingerprint
+    joins = steps(study)[0].recipe.joins
+    assert [replace(own, recipe=replace(own.recipe, joins=joins)) for own in steps(again)] == steps(study)
+    assert (again.element, again.options) == (study.element, study.options)
     x = mesh.points[mesh.blocks[0].vertices].mean(axis=1).T
     for old, new in zip(*(own.problem(mesh).fields.values() for own in (study, again)), strict=True):
         assert [own.kind for own in old.boundary.values()] == [own.kind for own in new.boundary.values()]
