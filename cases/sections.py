@@ -1,7 +1,7 @@
 """The tables of a case file, such as [mesh] and [time], each with the checks that it needs no other for."""
 
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from enum import StrEnum
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
@@ -326,6 +326,11 @@ class Meshes(Table):
         if self.kind == "structured" and self.domain not in BOXES:
             raise CaseError(("kind",), "only the interval, the square and the cube have structured meshes")
         return self
+
+    @property
+    def box(self) -> Sequence[tuple[float, float]]:
+        """The range of each coordinate, for a domain that is a box."""
+        return self.bounds or [(0, 1)] * DOMAINS[self.domain or ""]
 
 
 def _dotted(orders: Any) -> Any:

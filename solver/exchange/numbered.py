@@ -73,8 +73,7 @@ class Numbered:
             if face := facet_shape(shape):
                 corners = lagrange(face, 1).tabulate(self.places(face))[0].T @ corners
             parts.append(np.searchsorted(self._kept, self._unknowns(block, corners)[cells]))
-        grouped = np.lexsort((side.owners[:, 2], side.owners[:, 0]))
-        return np.concatenate(parts)[np.argsort(grouped)]
+        return np.concatenate(parts)[ungrouped(side)]
 
     def faces(self, side: Side, numbering: Mapping[str, str]) -> np.ndarray:
         """For each facet, its cell among all and its face there, both from 1.
@@ -101,6 +100,11 @@ class Numbered:
                 np.add.at(loads, nodes[first], np.outer(integrals[distinct] * is_left[distinct], row))
                 is_left[distinct] = False
         return loads
+
+
+def ungrouped(side: Side) -> np.ndarray:
+    """The place of each of its facets among those of `facet_groups`, one group after the other."""
+    return np.argsort(np.lexsort((side.owners[:, 2], side.owners[:, 0])))
 
 
 def facet_shape(shape: Shape) -> Shape | None:

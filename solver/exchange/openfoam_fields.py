@@ -12,7 +12,7 @@ from ...cases.formulas.grammar import TIME
 from ..fem.components import components_of
 from ..meshes.geometry import Patch, patches
 from ..meshes.mesh import Mesh, in_space
-from .numbered import Numbered
+from .numbered import Numbered, ungrouped
 from .openfoam import EMPTY, facet_order, foam_file, foam_list, patch_names
 
 _DIMENSIONS = {"U": "0 1 -1 0 0 0 0", "p": "0 2 -2 0 0 0 0", "T": "0 0 0 1 0 0 0", "D": "0 1 0 0 0 0 0"}
@@ -67,8 +67,7 @@ def _means(mesh: Mesh, side: str | None, function: Callable[[Patch], np.ndarray]
     ]
     if side is None:
         return np.hstack(means)
-    owners = mesh.sides[side].owners
-    return np.hstack(means)[:, np.argsort(np.lexsort((owners[:, 2], owners[:, 0])))[facet_order(mesh, side)]]
+    return np.hstack(means)[:, ungrouped(mesh.sides[side])[facet_order(mesh, side)]]
 
 
 def _patch(mesh: Mesh, problem: Problem, name: str, side: str, exacts: Mapping[str, Field], folder: Path) -> str:

@@ -15,7 +15,7 @@ from ...solver.meshes.geometry import geometry_basis, measures, patches
 from ...solver.meshes.mesh import Mesh
 from ..measures import ENERGY, LINF, NORMS
 from ..outputs.layout import LaidOut, layout_of_mesh
-from ..outputs.output import Components, Output, Reported, Scalar, as_point_values, functions_of
+from ..outputs.output import Components, Output, Reported, Scalar, as_point_values, functions_of, points_of
 from ..outputs.precision import Reduced, finest, precision_of
 from ..studies.field_scales import field_scales, flat_fields, points_inside
 from ..studies.linearised import largest
@@ -109,9 +109,7 @@ def _points_of(output: Output, name: str, given: Mesh | None) -> np.ndarray:
     if isinstance(output, Reported):
         assert given
         return points_inside(given)
-    if functions := functions_of(output[name]):
-        return points_inside(functions[0].space.mesh)
-    return as_point_values(output[name])[0].places
+    return points_of(output[name])
 
 
 def _precision(components: Components) -> Reduced:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from ...cases.case import written_equation
-from ...cases.names import BOXES, DOMAINS
+from ...cases.names import BOXES
 from ..measures import L2
 from ..record import Status, StudyResult, field_of
 from ..studies.study import Study
@@ -105,7 +105,7 @@ def _coarsest_level(found: Progression) -> str:
     if found.study.case.is_ode and found.study.case.time:
         return f"in {round(found.study.case.time.end / level.h)} steps"
     if table.domain in BOXES and level.requested_h and (table.kind == "structured" or level.dim == 1):
-        widths = [high - low for low, high in table.bounds or [(0, 1)] * DOMAINS[table.domain]]
+        widths = [high - low for low, high in table.box]
         place = f"on {' × '.join(str(max(1, round(width / level.requested_h))) for width in widths)} cells"
     else:
         place = (

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...cases.derived.joins import joins_of
-from ...cases.names import BOXES, DOMAINS
+from ...cases.names import BOXES
 from ...solver.fem.locating import nearest
 from ...solver.meshes.mesh import Mesh
 from ...solver.meshes.periodic import shifts
@@ -23,7 +23,7 @@ def periods_of(study: Study, given: Mesh | None) -> list[Period]:
     table = study.case.mesh
     if table.domain not in BOXES:
         return []
-    low, high = np.transpose(table.bounds or [(0, 1)] * DOMAINS[table.domain])
+    low, high = np.transpose(table.box)
     steps = [(high - low) * np.eye(len(low))[axis] for axis in joins_of(study.case).axes(len(low))]
     return [period for step in steps for period in ((low, step), (high, -step))]
 

@@ -1,5 +1,6 @@
 """What a solver gave, in the forms that can be measured."""
 
+import math
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -18,9 +19,12 @@ from ...solver.meshes.raw_mesh import RawMesh, mesh_of
 from ...solver.meshes.shapes import SHAPES
 from ...solver.meshing.domains import generate_mesh
 from ..measures import NORMS
+from ..studies.field_scales import points_inside
 from ..studies.study import Study
 from .point_values import PointValues, nodal_values
 
+_SAME_TIME = 1e-5
+"""Relative. Times are often printed with six digits."""
 _BOX_DIVISIONS = {1: 32, 2: 8, 3: 4}
 _LONGEST_EDGE, _FLAT = 2, 1e-3
 """In units of the points' h."""
@@ -143,3 +147,17 @@ def as_meant(study: Study, output: Output) -> Output:
         name: as_point_values(own) if orders[name] > 2 and is_linear_by_default(study, own) else own
         for name, own in output.items()
     }
+
+
+def check_last_time(t: float | None, study: Study, place: object) -> None:
+    """`t` is the one that a file states, if it does."""
+    time = study.case.time
+    if time and t is not None and not math.isclose(t, time.end, rel_tol=_SAME_TIME):
+        raise InputError(f"{place}: its last time is {t:g}, but end under [time] is {time.end:g}")
+
+
+def points_of(components: Components) -> np.ndarray:
+    """Some (dim, n) that sample the domain of a field."""
+    if functions := functions_of(components):
+        return points_inside(functions[0].space.mesh)
+    return as_point_values(components)[0].places

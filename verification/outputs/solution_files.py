@@ -1,7 +1,6 @@
 """Solutions in files: which reader a file goes to, and which of its arrays hold the fields."""
 
 import itertools
-import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -34,14 +33,12 @@ from .finding import files_in
 from .images import periods_of, with_images
 from .layout import names_element
 from .on_meshes.mesh_fields import MeshField, output_of_field
-from .output import Components, Fields, Scalar, finite
+from .output import Components, Fields, Scalar, check_last_time, finite
 from .point_values import PointValues, holds_averages, point_values
 from .precision import precision_of, rounding
 from .states import read_state
 
 _FIRST_INDEX = "The first index of each array is taken to run along x."
-_SAME_TIME = 1e-5
-"""Relative. Times are often printed with six digits."""
 
 
 @dataclass(frozen=True)
@@ -181,9 +178,7 @@ def fields_of_raw(raw: RawMesh, study: Study, given: Mesh | None, place: str) ->
 
 
 def _of_raw(raw: RawMesh, wanted: Mapping[str, Wanted], study: Study, given: Mesh | None, place: str) -> Fields:
-    time = study.case.time
-    if time and raw.time is not None and not math.isclose(raw.time, time.end, rel_tol=_SAME_TIME):
-        raise InputError(f"{place}: its last time is {raw.time:g}, but end under [time] is {time.end:g}")
+    check_last_time(raw.time, study, place)
     fields = {}
     for name, each in wanted.items():
         part = study.of_field(name)

@@ -17,10 +17,9 @@ from ..studies.study import Study
 from ..tables.parsing.reading import parse_table
 from ..verdicts.signed import printed_digits
 from .field_names import wanted_fields, with_complex
-from .output import Fields, as_point_values, finite
+from .output import Fields, as_point_values, check_last_time, finite
 from .point_values import PointValues
 
-_SAME_TIME = 1e-5
 _MOST_BYTES = 2**24
 
 
@@ -90,8 +89,7 @@ def read_state(path: Path, problem: Problem, study: Study) -> Fields:
         t, state = row[0] if len(row) > count else None, row[-count:] if len(row) in (count, count + 1) else None
     if state is None:
         raise InputError(f"{path}: expected a column for each component of {', '.join(problem.fields)}, under its name")
-    if problem.time and t is not None and not math.isclose(t, problem.time.end, rel_tol=_SAME_TIME):
-        raise InputError(f"{path}: its last time is {t:g}, but end under [time] is {problem.time.end:g}")
+    check_last_time(t, study, path)
     return with_digits(returned_state(state, problem, study))
 
 

@@ -6,13 +6,11 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from ...cases.derived.problem import Problem
 from ...cases.loading import located
 from ...cases.sections import paths_in
 from ...solver.builtin.solve import solve, solve_by_component
-from ...solver.fem.solution import IllConditionedError, NotConvergedError, Solution, SolverError, UndeterminedError
+from ...solver.fem.solution import IllConditionedError, NotConvergedError, SolverError, UndeterminedError
 from ...solver.meshes.elements import Element
 from ...solver.meshes.mesh import Mesh
 from ...solver.processes import ProcessError, isolated
@@ -24,7 +22,7 @@ from ..errors.scaling import scaled_to_exact
 from ..errors.vtu import vtu
 from ..outputs.element_functions import interpolant
 from ..outputs.layout import LaidOut, element_shown
-from ..outputs.output import Components, Fields, Output, Reported, as_meant, functions_of
+from ..outputs.output import Components, Output, Reported, as_meant, functions_of, points_of
 from ..outputs.point_values import UncoveredError
 from ..outputs.solution_files import stored_solution
 from ..outputs.states import returned_state
@@ -32,7 +30,6 @@ from ..programs.commands import run_command
 from ..programs.functions import call_function
 from ..programs.missing import MissingFileError, lacks_file
 from ..record import Level
-from ..studies.field_scales import points_inside
 from ..studies.levels import INSTANT, Failure, Step
 from ..studies.study import Study
 from ..trouble import Trouble
@@ -154,7 +151,7 @@ def _solved(study: Study, step: Step, mesh: Mesh | None, last: Any) -> tuple[Pro
         assert step.solution
         problem, output = stored_solution(study, step.solution)
         with located(study.case):
-            check_sources(study, _some_points(output))
+            check_sources(study, points_of(next(iter(output.values()))))
         if step.interpolant:
             output = {name: _stored_interpolant(study.of_field(name), own) for name, own in output.items()}
         if step.built_in:
@@ -186,9 +183,3 @@ def _stored_interpolant(part: Study, stored: Components) -> Components:
 
 def _element_of(part: Study, stored: Components) -> Element:
     return element_shown(part, [own.layout for own in stored[:1] if isinstance(own, LaidOut)])
-
-
-def _some_points(fields: Fields) -> np.ndarray:
-    """(dim, n)"""
-    first = next(iter(fields.values()))[0]
-    return points_inside(first.space.mesh) if isinstance(first, Solution) else first.places

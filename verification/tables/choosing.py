@@ -11,7 +11,7 @@ from ...cases.errors import InputError
 from .parsing.markup import FRAME, Line
 from .parsing.reading import Readings
 from .parsing.table import Column, FlagError, Table, Way, is_position, listing, words
-from .rates import rates_of
+from .rates import SAME_RATE, rates_of
 from .series import Request, Series, series_of
 
 _TIMINGS = {"cpu", "timing", "timings", "timer", "runtime", "wallclock", "elapsed", "seconds"}
@@ -19,8 +19,6 @@ _BESIDE_TIMINGS = {"time", "times", "wall", "clock", "total", "in", "s", "ms", "
 _RATES = {"rate", "rates", "eoc", "orders"}
 _SAME_VALUE = 0.006
 """The share by which a value changes when it is printed again with three digits."""
-_SAME_RATE = 0.06
-"""The same for a rate with one decimal."""
 _TITLE_LINES = 8
 _LONGEST_TITLE = 60
 
@@ -284,8 +282,8 @@ def _gives_rates(series: Series, earlier: Series) -> bool:
         rates = rates_of(earlier.h, errors)
         quotients = [a / b for a, b in itertools.pairwise(errors)]
         printed = values[1:] if len(values) == len(errors) else values
-        is_rate = _agree(printed, rates, gap=_SAME_RATE) or _agree(printed, quotients, gap=_SAME_RATE)
-        if not is_rate or _agree(printed, errors[1:], gap=_SAME_RATE):
+        is_rate = _agree(printed, rates, gap=SAME_RATE) or _agree(printed, quotients, gap=SAME_RATE)
+        if not is_rate or _agree(printed, errors[1:], gap=SAME_RATE):
             return False
     return True
 

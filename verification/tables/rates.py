@@ -8,7 +8,7 @@ from ...cases.errors import InputError
 from .parsing.numbers import is_number, to_number
 from .parsing.table import Column, Table
 
-_SAME_RATE, _SAME_SHARE = 0.06, 0.1
+SAME_RATE, _SAME_SHARE = 0.06, 0.1
 """A rate may have one decimal, and be computed as if sizes halved that nearly do."""
 
 
@@ -44,7 +44,7 @@ def _number(text: str) -> float:
 def agree(printed: Sequence[float], ours: Sequence[float]) -> bool:
     """On most steps, and but for the sign."""
     pairs = [(abs(a), abs(b)) for a, b in zip(printed, ours, strict=False) if math.isfinite(a + b)]
-    return 2 * sum(math.isclose(a, b, rel_tol=_SAME_SHARE, abs_tol=_SAME_RATE) for a, b in pairs) >= len(pairs)
+    return 2 * sum(math.isclose(a, b, rel_tol=_SAME_SHARE, abs_tol=SAME_RATE) for a, b in pairs) >= len(pairs)
 
 
 def are_quotients(printed: Sequence[float], errors: Sequence[float]) -> bool:

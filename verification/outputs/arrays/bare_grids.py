@@ -8,7 +8,7 @@ import numpy as np
 
 from ....cases.errors import InputError
 from ....cases.loading import located
-from ....cases.names import BOXES, DOMAINS
+from ....cases.names import BOXES
 from ....cases.text import read_text, without_fortran_exponents
 from ....cases.values import CaseError
 from ....solver.formats.mesh_files import MAX_MESH_BYTES
@@ -34,7 +34,7 @@ def box_of(study: Study, given: Mesh | None) -> np.ndarray:
     if table.domain not in BOXES:
         with located(study.case):
             raise CaseError(("solver", "grid"), "needs bounds, as in [[0, 1], [0, 2]], since the case has no mesh")
-    return np.array(table.bounds or [(0, 1)] * DOMAINS[table.domain], dtype=float)
+    return np.array(table.box, dtype=float)
 
 
 def read_grids(path: Path, wanted: Collection[Wanted], dim: int) -> list[np.ndarray]:

@@ -63,8 +63,8 @@ def output_of_field(
     field, divisions = _with_whole_cells(replace(field, raw=raw), element, tolerance)
     raw = replace(field.raw, groups=_transferred(given)) if given else field.raw
     mesh = mesh_of(raw, place, rounding(points, of_points) if of_points else 0)
-    if given and (mesh.dim != given.dim or abs(measures(mesh).volume / measures(given).volume - 1) > _VOLUME_SLACK):
-        raise SolverError(f"the mesh in {place} does not cover the domain")
+    if given:
+        _check_covers(given, mesh.dim, measures(mesh).volume, place)
     layout = replace(layout_of_mesh(mesh), thickness=thickness, divisions=divisions, on_cells=field.on_cells)
     if field.on_cells:
         output = _of_cell_data(field.values, mesh, element, study)
@@ -86,10 +86,15 @@ def output_of_field(
 def _on_polytopes(field: MeshField, axis: int | None, study: Study, given: Mesh | None, place: str) -> Components:
     with in_file(place):
         output = at_points_of(field.raw, field.values, field.on_cells, axis, study)
-    first = as_point_values(output)[0]
-    if given and (first.dim != given.dim or abs(first.weights.sum() / measures(given).volume - 1) > _VOLUME_SLACK):
-        raise SolverError(f"the mesh in {place} does not cover the domain")
+    if given:
+        first = as_point_values(output)[0]
+        _check_covers(given, first.dim, first.weights.sum(), place)
     return output
+
+
+def _check_covers(given: Mesh, dim: int, volume: float, place: str) -> None:
+    if dim != given.dim or abs(volume / measures(given).volume - 1) > _VOLUME_SLACK:
+        raise SolverError(f"the mesh in {place} does not cover the domain")
 
 
 def _checked(field: MeshField, place: str) -> MeshField:
