@@ -12,7 +12,7 @@ PREFIXES = {"√": "sqrt", "∇": "grad", "∇·": "div", "∇×": "curl", "∇�
 ALIASES = {"arcsin": "asin", "arccos": "acos", "arctan": "atan", "arctan2": "atan2", "fabs": "abs"}
 ALIASES |= {"minimum": "min", "maximum": "max"}
 _RAISED = "[⁻⁺]?[⁰¹²³⁴-⁹]+"
-_LIBRARY = r"(?:np|numpy|jnp|math|sp|sympy|ufl)\.(?=[A-Za-z])|std::"
+_LIBRARY = r"(?P<library>(?:np|numpy|jnp|math|sp|sympy|ufl)\.(?=[A-Za-z])|std::)"
 _TOKEN = re.compile(rf"{_LIBRARY}|{NUMBER.pattern}|{_RAISED}|{NAME.pattern}|∇ ?(?:[·⋅×²]|\^2)|\*\*|[<>]=|\S")
 _SIGNS = {"−": "-", "–": "-", "×": "*", "·": "*", "⋅": "*", "∆": "∇²", "∇⋅": "∇·", "∇^2": "∇²"}
 _LOWERED = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹⁻⁺", "0123456789-+")
@@ -36,7 +36,7 @@ def tokens_of(text: str) -> list[Token]:
     tokens = []
     for found in _TOKEN.finditer(text):
         place = found.start()
-        if re.match(_LIBRARY, text[place:]):
+        if found["library"]:
             continue
         for part in _parts(found[0].replace(" ", "")):
             if re.fullmatch(_RAISED, part):

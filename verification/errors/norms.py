@@ -98,7 +98,12 @@ class _Sums:
         self.shifts = np.zeros(len(self.u_h))
         if self.problem.fields[self.name].up_to_constant:
             integrals = sum(np.array([p.integral(e) for e in self.error(p)]) for p in self.patches())
-            self.shifts += integrals / sum(p.integral(self.within(p.x, np.ones(p.x.shape[1:]))) for p in self.patches())
+            self.shifts += integrals / self.volume()
+
+    def volume(self) -> float:
+        if self.region is None:
+            return volume_of(self.mesh, self.problem.axisymmetric)
+        return sum(p.integral(self.within(p.x, np.ones(p.x.shape[1:]))) for p in self.patches())
 
     def patches(self, side: str | None = None) -> Iterator[Patch]:
         return (weighted(p, self.problem.axisymmetric) for p in patches(self.mesh, self.degree, side))

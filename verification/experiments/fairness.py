@@ -11,6 +11,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import sympy
 
+from ...cases.derived.joins import joins_of
 from ...cases.derived.problem import Problem, periodic_sides, with_data
 from ...cases.derived.system import system_of
 from ...cases.errors import InputError
@@ -150,9 +151,14 @@ class Fairness:
 
     def _follows_opened_sides(self, variant: Study, before: Study) -> bool:
         """A solver may know none but periodic sides. Then it fails with any others, whether it is sound or not."""
+        if not joins_of(before.case):
+            return True
         mesh = self._bench.first_mesh(variant)
-        joined = periodic_sides(before.problem(self._bench.first_mesh(before)))
-        opened = tuple(side for side in joined if side not in periodic_sides(variant.problem(mesh)))
+        joined, kept = (
+            periodic_sides(before.problem(self._bench.first_mesh(before))),
+            periodic_sides(variant.problem(mesh)),
+        )
+        opened = tuple(side for side in joined if side not in kept)
         if not opened:
             return True
         nudged = [Datum(name, "value", opened) for name in system_of(variant.case, mesh.dim).equations]

@@ -244,15 +244,15 @@ def _holds_errors(table: Table, column: Column) -> bool:
 def _check_rates(series: Series, request: Request) -> None:
     """Sizes that were given by hand are believed, but the table's other rates are still told."""
     table, sizes = series.table, series.sizes
+    if request.flag != "--expect" or (sizes and sizes.kind == "p"):
+        return
     scales = [series.h]
     if sizes and sizes.are_totals:
         scales.append([sizes.values[row] for row in series.rows])
     for name, column in series.columns.items():
         errors = series.values[name]
         printed = [own for own in printed_rates(table, column, series.rows) if not are_quotients(own, errors)]
-        if not printed or request.flag != "--expect" or (sizes and sizes.kind == "p"):
-            continue
-        if any(agree(own, rates_of(scale, errors)) for own in printed for scale in scales):
+        if not printed or any(agree(own, rates_of(scale, errors)) for own in printed for scale in scales):
             continue
         theirs, ours = (listing([f"{rate:.2f}" for rate in own]) for own in (printed[0], rates_of(series.h, errors)))
         cause = f"the table prints the rates {theirs} for {column}, but with these sizes they are {ours}"
