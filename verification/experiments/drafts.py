@@ -60,8 +60,10 @@ def follows_solution(case: Case, name: str) -> bool:
 def _without_stated_values(draft: Draft, case: Case) -> Draft:
     """They, and the bounds, hold for this one case alone."""
     gone = [name for name in case.quantities if not follows_solution(case, name)]
-    for path in [("study", "below"), *(("quantities", name) for name in gone)] if gone or case.study.below else ():
-        draft = edited(draft, path, None)
+    if case.study.below:
+        draft = edited(draft, ["study", "below"], None)
+    for name in gone:
+        draft = edited(draft, ["quantities", name], None)
     if gone:
         norms = [name for name in case.study.norms if name not in gone]
         expected = {name: order for name, order in case.study.expected.items() if name not in gone}

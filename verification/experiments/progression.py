@@ -94,9 +94,10 @@ def _problem(found: Progression) -> str:
     )
     equation = " and ".join(left) + where
     rules = [(side, rule.kind) for table in case.unknowns.values() for side, rule in table.boundary.items()]
-    sides = dict.fromkeys(f'a {kind.title()} side "{side}"' for side, kind in rules if not kind.fixes_all)
+    named = (f'a {kind.title()} side "{side}"' for side, kind in rules if kind.has_data and not kind.fixes_all)
+    sides = list(dict.fromkeys(named))
     if joined := [f'"{side}"' for side, kind in rules if not kind.has_data]:
-        sides = [*(own for own in sides if "Periodic" not in own), f"the periodic sides {', '.join(joined)}"]
+        sides.append(f"the periodic sides {', '.join(joined)}")
     return f"{equation if len(equation) < _LONGEST_PROBLEM else 'its equations'} with {listed([solution, *sides])}"
 
 

@@ -28,8 +28,9 @@ def returned_state(returned: Any, problem: Problem, study: Study) -> Fields:
     exacts = study.exacts(problem.dim)
     if not isinstance(returned, Mapping):
         returned = _by_field(returned, problem, exacts)
-    for name in returned.keys() - exacts.keys():
-        raise SolverError(f'it returned "{name}", which is no field of the case; {suggestion(str(name), exacts)}')
+    for name in returned:
+        if name not in exacts:
+            raise SolverError(f'it returned "{name}", which is no field of the case; {suggestion(str(name), exacts)}')
     fields = {}
     for name, exact in exacts.items():
         if name not in returned and (study.case.solver is None and problem.fields[name].source is None):

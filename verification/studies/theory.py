@@ -239,8 +239,8 @@ def expected_orders(study: Study, level: Level) -> dict[str, tuple[float, str]]:
     named = [name for given in table.norms for name in _meant(study, level, "norms", given)]
     chosen = [name for name in named if name in norms] if named else [name for name in norms if name in orders]
     with located(case):
-        for name in stated.keys() - {*chosen, *case.quantities}:
-            raise CaseError(("study", "expected"), f"{name} would not be judged, since it is not among the norms")
+        if unused := [name for name in stated if name not in (*chosen, *case.quantities)]:
+            raise CaseError(("study", "expected"), f"{unused[0]} would not be judged, since it is not among the norms")
         if not (chosen or case.quantities or table.below) or set(chosen) - orders.keys():
             unknown = ", ".join(norm for norm in chosen or norms if norm not in orders)
             or_order = "" if orders else ", or give your scheme's as order under [study]"

@@ -4,8 +4,7 @@ import itertools
 import math
 from collections.abc import Sequence
 
-from ...cases.errors import InputError
-from .parsing.numbers import is_number, to_number
+from .parsing.numbers import to_number
 from .parsing.table import Column, Table
 
 SAME_RATE, _SAME_SHARE = 0.06, 0.1
@@ -36,8 +35,8 @@ def printed_rates(table: Table, errors: Column, rows: Sequence[int]) -> list[lis
 
 def _number(text: str) -> float:
     try:
-        return to_number(text, {"," if "." not in text else "."}) if is_number(text) else math.nan
-    except (ValueError, InputError):
+        return to_number(text, {"," if "." not in text else "."})
+    except ValueError:
         return math.nan
 
 
@@ -49,5 +48,5 @@ def agree(printed: Sequence[float], ours: Sequence[float]) -> bool:
 
 def are_quotients(printed: Sequence[float], errors: Sequence[float]) -> bool:
     """Those say nothing of the sizes."""
-    steps = [(a, b) for a, b in itertools.pairwise(errors)]
+    steps = list(itertools.pairwise(errors))
     return any(agree(printed, [own[k] / (own[1 - k] or math.nan) for own in steps]) for k in (0, 1))

@@ -67,18 +67,22 @@ def _flags(way: Way, request: Request) -> str:
         return f"--{key.replace('_', '-')}"
 
     words = {key: shlex.quote(str(value)) for key, value in way.items() if value and key != "asked"}
-    given = " ".join(f"{flag(key)} {word}{'=ORDER' * (key == 'expect')}" for key, word in words.items())
+    if "expect" in words:
+        words["expect"] += "=ORDER"
+    given = " ".join(f"{flag(key)} {word}" for key, word in words.items())
     gone = [flag(key) for key, value in way.items() if value is None and getattr(request, key)]
     return f"{given}, in place of {' and '.join(gone)}" if gone else given
 
 
 def _summary(found: Sequence[Series]) -> str:
-    columns = {"h": found[0].h, **found[0].values}
-    texts = [
-        f"{name} = {', '.join(f'{value:.3g}' for value in values[:_SHOWN])}{', …' * (len(values) > _SHOWN)}"
-        for name, values in columns.items()
-    ]
-    return f"from line {found[0].lines[0]}: {'; '.join(texts)}" + (f" (1 of {len(found)} studies)" * (len(found) > 1))
+    texts = []
+    for name, values in {"h": found[0].h, **found[0].values}.items():
+        shown = [f"{value:.3g}" for value in values[:_SHOWN]]
+        if len(values) > _SHOWN:
+            shown.append("…")
+        texts.append(f"{name} = {', '.join(shown)}")
+    others = f" (1 of {len(found)} studies)" if len(found) > 1 else ""
+    return f"from line {found[0].lines[0]}: {'; '.join(texts)}{others}"
 
 
 def _tables(readings: Readings) -> list[Table]:
