@@ -136,5 +136,6 @@ def test_the_differences_hide_no_fault(fault):
 def test_a_quantity_is_a_value_at_no_point():
     (study,) = run(case(fields=PAIR, quantities={"E": {"value": "z^2"}}), solver=heun).studies
     assert study.status == "pass" and study.levels[-1].quantities["E"] == pytest.approx((2 + np.sin(1)) ** 2, rel=1e-3)
+    assert study.quantities["E"].definition == "z^2 at the final time"
     with pytest.raises(InputError, match="has no points"):
         run(case(fields=PAIR, quantities={"E": {"value": "z^2", "at": [0]}}), solver=heun)

@@ -76,5 +76,5 @@ def _definition(table: QuantityTable) -> str:
         return "as the solver reports it"
     if table.integral is None:
         points = [f"({', '.join(f'{x:g}' for x in own)})" for own in (table.at, table.minus_at) if own]
-        return f"{spelt(table.formula)} at {' less that at '.join(points)}"
+        return f"{spelt(table.formula)} at {' less that at '.join(points) or 'the final time'}"
     return f"the integral of {spelt(table.formula)} over {' and '.join(table.on) or 'the domain'}"
